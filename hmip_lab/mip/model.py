@@ -1,0 +1,120 @@
+"""The sparse model that every family states and every solver takes."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from hmip_lab.arrays import Bools, Floats, Ints
+from hmip_lab.errors import InputError
+
+FEASIBILITY_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Linear rows `lower ≤ matrix @ values ≤ upper`; a missing side is infinite."""
+
+    matrix: sparse.csr_array
+    lower: Floats
+    upper: Floats
+
+    def __len__(self) -> int:
+        return len(self.lower)
+
+    def stacked(self, more: "Rows") -> "Rows":
+        return Rows(
+            sparse.vstack([self.matrix, more.matrix], format="csr"),
+            np.concatenate([self.lower, more.lower]),
+            np.concatenate([self.upper, more.upper]),
+        )
+
+
+@dataclass(frozen=True)
+class Model:
+    """Minimise `cost @ values + offset`.
+
+    A maximisation is stored negated, with `maximize` set so that it is reported as it was stated.
+    `separate` takes an integral point and returns lazy rows that it breaks, or None.
+    """
+
+    cost: Floats
+    rows: Rows
+    col_lower: Floats
+    col_upper: Floats
+    integer: Bools
+    is_upper: Bools
+    names: Sequence[str]
+    row_names: Sequence[str]
+    offset: float = 0.0
+    maximize: bool = False
+    separate: Callable[[Floats], Rows | None] | None = None
+
+    def objective(self, values: Floats) -> float:
+        return float(self.cost @ values + self.offset)
+
+    def relaxed(self) -> "Model":
+        """The continuous relaxation, without lazy rows."""
+        return replace(self, integer=np.zeros_like(self.integer), separate=None)
+
+    def fixed(self, upper_values: Floats) -> "Model":
+        """The lower problem: this model with its upper variables fixed."""
+        col_lower, col_upper = self.col_lower.copy(), self.col_upper.copy()
+        col_lower[self.is_upper] = col_upper[self.is_upper] = upper_values
+        return replace(self, col_lower=col_lower, col_upper=col_upper)
+
+    def blocks(self) -> list[Ints]:
+        """The groups of lower variables that no row links once the upper ones are fixed."""
+        from scipy.sparse.csgraph import connected_components  # slow to import
+
+        columns = np.flatnonzero(~self.is_upper)
+        if not len(columns):
+            return []
+        pattern = self.rows.matrix[:, columns] != 0
+        graph = sparse.block_array([[None, pattern.T], [pattern, None]])
+        block_of = connected_components(graph, directed=False)[1][: len(columns)]
+        order = np.argsort(block_of, kind="stable")
+        return np.split(columns[order], np.flatnonzero(np.diff(block_of[order])) + 1)
+
+    def violation(self, values: Floats) -> str | None:
+        """Say how `values` breaks the model, or return None if it is feasible."""
+        if values.shape != self.cost.shape:
+            return f"it has {values.size} values for {self.cost.size} variables"
+        tolerance = FEASIBILITY_TOLERANCE
+        for broken, fault in (
+            (~np.isfinite(values), "is not finite"),
+            (values < self.col_lower - tolerance, "is below its lower bound"),
+            (values > self.col_upper + tolerance, "is above its upper bound"),
+            (self.integer & (np.abs(values - np.round(values)) > tolerance), "is not an integer"),
+        ):
+            if broken.any():
+                column = int(np.argmax(broken))
+                return f"variable {self.names[column]} = {values[column]:.9g} {fault}"
+        activity = self.rows.matrix @ values
+        excess = np.maximum(self.rows.lower - activity, activity - self.rows.upper)
+        broken = excess > tolerance * np.maximum(1.0, abs(self.rows.matrix) @ np.abs(values))
+        if broken.any():
+            row = int(np.argmax(broken))
+            return f"row {self.row_names[row]} is broken by {excess[row]:.9g}"
+        if self.separate is not None and self.separate(values) is not None:
+            return "a lazy row is broken"
+        return None
+
+    def require_finite(self) -> None:
+        """Refuse NaN and misplaced infinities: HiGHS calls a NaN cost optimal."""
+        for what, broken, names in (
+            ("cost of variable", ~np.isfinite(self.cost), self.names),
+            ("lower bound of variable", ~(self.col_lower < np.inf), self.names),
+            ("upper bound of variable", ~(self.col_upper > -np.inf), self.names),
+            ("lower side of row", ~(self.rows.lower < np.inf), self.row_names),
+            ("upper side of row", ~(self.rows.upper > -np.inf), self.row_names),
+        ):
+            if broken.any():
+                raise InputError(f"The {what} {names[int(np.argmax(broken))]} is not finite.")
+        broken = ~np.isfinite(self.rows.matrix.data)
+        if broken.any():
+            row = int(np.searchsorted(self.rows.matrix.indptr, np.argmax(broken), "right")) - 1
+            raise InputError(f"A coefficient of row {self.row_names[row]} is not finite.")
+        if not np.isfinite(self.offset):
+            raise InputError("The objective's constant is not finite.")

@@ -1,0 +1,35 @@
+"""What a solve is asked, and what it returns."""
+
+import math
+from dataclasses import dataclass
+from enum import StrEnum
+
+from hmip_lab.arrays import Floats
+
+
+class Status(StrEnum):
+    OPTIMAL = "optimal"  # proven, within the gap asked for
+    FEASIBLE = "feasible"  # an answer without a proof
+    TIME_LIMIT = "time_limit"  # with or without an incumbent
+    SOLUTION_LIMIT = "solution_limit"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+
+
+@dataclass(frozen=True)
+class Options:
+    gap: float = 1e-7  # relative; far below any regret that we measure
+    time_limit: float = math.inf
+    solution_limit: int | None = None  # stop at the k-th improving solution
+    start: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Result:
+    """In the minimising sense. Without an incumbent, `values` is None and `objective` is +∞."""
+
+    status: Status
+    values: Floats | None
+    objective: float
+    bound: float
+    seconds: float
