@@ -1,0 +1,71 @@
+"""The time that a solve has left, which a signal can cut short.
+
+Python runs signal handlers in the main thread alone, and never while that thread is inside a
+solver; an exception raised in a solver's callback is swallowed. So the solver gets a thread of its
+own, and the caller's thread only waits.
+"""
+
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager
+from typing import TypeVar
+
+T = TypeVar("T")
+
+POLL_SECONDS = 0.05
+GRACE_SECONDS = 0.5
+
+
+class Budget:
+    def __init__(self, seconds: float) -> None:
+        self._deadline = time.perf_counter() + seconds
+        self._stop: Callable[[], object] | None = None
+        self._lock = threading.Lock()  # no solver is told to stop while it is being freed
+
+    def seconds_left(self) -> float:
+        return max(0.0, self._deadline - time.perf_counter())
+
+    @contextmanager
+    def stopped_by(self, stop: Callable[[], object]) -> Iterator[None]:
+        """Name the call that stops the solver which runs inside this block."""
+        self._stop = stop
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._stop = None
+
+    def cancel(self) -> None:
+        self._deadline = 0.0
+        with self._lock:
+            if self._stop is not None:
+                self._stop()
+
+    def spend_on(self, work: Callable[[], T]) -> T:
+        """Return `work()`. What a signal handler raises meanwhile cancels it, and propagates."""
+        answer: Future[T] = Future()
+        done = threading.Event()
+
+        def run() -> None:
+            try:
+                answer.set_result(work())
+            except BaseException as error:
+                answer.set_exception(error)
+            finally:
+                done.set()
+
+        try:
+            # Not a daemon: a solver that outlives the interpreter aborts the process.
+            threading.Thread(target=run, name="hmip-lab solver", daemon=False).start()
+            while not done.wait(POLL_SECONDS):
+                pass
+        except BaseException:
+            # A solver that is just starting forgets the request, so it is repeated.
+            for _ in range(round(GRACE_SECONDS / POLL_SECONDS)):
+                self.cancel()
+                if done.wait(POLL_SECONDS):
+                    break
+            raise
+        return answer.result()

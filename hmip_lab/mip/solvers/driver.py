@@ -1,0 +1,115 @@
+"""What a solve promises, whichever solver runs."""
+
+import math
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from hmip_lab.arrays import Floats
+from hmip_lab.errors import InputError, SolveError
+from hmip_lab.mip.model import FEASIBILITY_TOLERANCE, Model
+from hmip_lab.mip.result import Options, Result, Status
+from hmip_lab.mip.solvers.backend import Backend, Outcome
+from hmip_lab.mip.solvers.budget import Budget
+from hmip_lab.mip.solvers.choice import backend_for
+from hmip_lab.mip.solvers.normal_form import normal_form, snapped
+
+TIGHT_TOLERANCE = 1e-9
+
+
+def solve(model: Model, solver: str = "auto", options: Options | None = None) -> Result:
+    """Solve on one thread, in silence. The values returned pass `model.violation`."""
+    options = options or Options()
+    _require_valid(options, model)
+    backend = backend_for(model, solver)
+    began = time.perf_counter()  # after the solver's import, which only a first call pays
+    budget = Budget(options.time_limit)
+    model.require_finite()
+    normal, scale = normal_form(model)
+    options = replace(options, start=_feasible_start(normal, options.start))
+    outcome = budget.spend_on(lambda: _decide(backend, normal, options, budget))
+
+    objective = math.inf if outcome.values is None else model.objective(outcome.values)
+    bound = min(outcome.bound / scale, objective)
+    if outcome.status is Status.OPTIMAL and not model.integer.any():
+        bound = objective
+    return Result(outcome.status, outcome.values, objective, bound, time.perf_counter() - began)
+
+
+def _require_valid(options: Options, model: Model) -> None:
+    if not 0 <= options.gap < math.inf:
+        raise InputError(f"The gap must be finite and at least 0, not {options.gap}.")
+    if math.isnan(options.time_limit):
+        raise InputError("The time limit is not a number.")
+    if options.solution_limit is not None and options.solution_limit < 1:
+        raise InputError(f"The solution limit must be at least 1, not {options.solution_limit}.")
+    if options.start is not None and np.shape(options.start) != model.cost.shape:
+        raise InputError(
+            f"The start has the shape {np.shape(options.start)}, "
+            f"but the model has {model.cost.size} variables."
+        )
+
+
+def _feasible_start(model: Model, start: Floats | None) -> Floats | None:
+    if start is None or replace(model, separate=None).violation(np.asarray(start, float)):
+        return None
+    point = snapped(model, start)
+    return None if model.violation(point) else point
+
+
+def _decide(backend: Backend, model: Model, options: Options, budget: Budget) -> Outcome:
+    """Settle what the solver left open, and keep the start unless the solver beat it."""
+    outcome, start = _checked_run(backend, model, options, budget), options.start
+    if outcome.status is Status.UNBOUNDED:
+        return _unbounded_or_infeasible(backend, model, start, budget)
+    if outcome.status is Status.INFEASIBLE:
+        if start is not None:  # feasible by our tolerance, though not by the solver's
+            return Outcome(Status.FEASIBLE, start)
+        return Outcome(Status.INFEASIBLE, bound=math.inf)
+    if start is not None and (
+        outcome.values is None or model.objective(start) < model.objective(outcome.values)
+    ):
+        return replace(outcome, values=start)
+    return outcome
+
+
+def _unbounded_or_infeasible(
+    backend: Backend, model: Model, start: Floats | None, budget: Budget
+) -> Outcome:
+    """Without an objective nothing is unbounded, so a second solve tells the two apart."""
+    if start is None:
+        aimless = replace(model, cost=np.zeros_like(model.cost))
+        status = _checked_run(backend, aimless, Options(), budget).status
+        if status is Status.TIME_LIMIT:
+            return Outcome(status)
+        if status is not Status.OPTIMAL:
+            return Outcome(Status.INFEASIBLE, bound=math.inf)
+    if model.separate is not None:
+        raise SolveError("The model is unbounded without its lazy rows. Bound its variables.")
+    return Outcome(Status.UNBOUNDED, start)
+
+
+def _checked_run(backend: Backend, model: Model, options: Options, budget: Budget) -> Outcome:
+    """Run with the solver's own tolerances, and with tight ones if its point breaks the model."""
+    if (model.col_lower > model.col_upper).any() or (model.rows.lower > model.rows.upper).any():
+        return Outcome(Status.INFEASIBLE)
+    if not len(model.cost):
+        nothing = np.empty(0)
+        status = Status.INFEASIBLE if model.violation(nothing) else Status.OPTIMAL
+        return Outcome(status, nothing, model.offset)
+    bound = -math.inf
+    for tolerance in (None, TIGHT_TOLERANCE):
+        if not budget.seconds_left():
+            return Outcome(Status.TIME_LIMIT, bound=bound)
+        outcome = backend.run(model, options, budget, tolerance)
+        if outcome.values is None or outcome.status in (Status.INFEASIBLE, Status.UNBOUNDED):
+            return outcome
+        values, bound = snapped(model, outcome.values), outcome.bound
+        fault = model.violation(values)
+        if fault is None:
+            return replace(outcome, values=values)
+    raise SolveError(
+        f"The solver's answer breaks the model by more than {FEASIBILITY_TOLERANCE:g}: {fault}. "
+        "Look for very large coefficients."
+    )

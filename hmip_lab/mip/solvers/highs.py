@@ -1,0 +1,101 @@
+"""HiGHS, through highspy."""
+
+import math
+from typing import Any
+
+import highspy
+import numpy as np
+
+from hmip_lab.arrays import Floats
+from hmip_lab.errors import SolveError
+from hmip_lab.mip.model import Model
+from hmip_lab.mip.result import Options, Status
+from hmip_lab.mip.solvers.backend import Outcome
+from hmip_lab.mip.solvers.budget import Budget
+from hmip_lab.mip.solvers.lazy import solve_in_rounds
+
+STATUSES = {
+    highspy.HighsModelStatus.kOptimal: Status.OPTIMAL,
+    highspy.HighsModelStatus.kInfeasible: Status.INFEASIBLE,
+    highspy.HighsModelStatus.kUnbounded: Status.UNBOUNDED,
+    highspy.HighsModelStatus.kUnboundedOrInfeasible: Status.UNBOUNDED,
+    highspy.HighsModelStatus.kTimeLimit: Status.TIME_LIMIT,
+    highspy.HighsModelStatus.kInterrupt: Status.TIME_LIMIT,
+    highspy.HighsModelStatus.kSolutionLimit: Status.SOLUTION_LIMIT,
+}
+
+
+def run(model: Model, options: Options, budget: Budget, tolerance: float | None) -> Outcome:
+    lazy = model.separate is not None
+
+    def solve_round(model: Model, options: Options) -> tuple[Outcome, list[Floats]]:
+        # A new instance each time: an LP's time limit counts all solves of one instance.
+        with highspy.Highs() as highs:
+            _configure(highs, options, tolerance, keep_incumbents=lazy)
+            _load(highs, model, options.start)
+            highs.HandleUserInterrupt = True
+            with budget.stopped_by(highs.cancelSolve):
+                highs.setOptionValue("time_limit", budget.seconds_left())
+                highs.run()
+            incumbents = [np.array(saved.col_value) for saved in highs.getSavedMipSolutions()]
+            return _outcome(highs, model), incumbents
+
+    if lazy:  # HiGHS has no callback for lazy rows
+        return solve_in_rounds(solve_round, model, options, budget)
+    return solve_round(model, options)[0]
+
+
+def _configure(
+    highs: highspy.Highs, options: Options, tolerance: float | None, keep_incumbents: bool
+) -> None:
+    settings: dict[str, Any] = {
+        "output_flag": False,
+        "threads": 1,  # also, a process that forks after a threaded solve hangs
+        "mip_rel_gap": float(options.gap),
+        "mip_abs_gap": 0.0,
+        "mip_improving_solution_save": keep_incumbents,
+        "mip_max_improving_sols": options.solution_limit,
+        "mip_feasibility_tolerance": tolerance,
+        "primal_feasibility_tolerance": tolerance,
+    }
+    for name, value in settings.items():
+        if value is not None and highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
+            raise SolveError(f"HiGHS refused the option {name} = {value}.")
+
+
+def _load(highs: highspy.Highs, model: Model, start: Floats | None) -> None:
+    matrix = model.rows.matrix
+    status = highs.passModel(
+        len(model.cost),
+        len(model.rows),
+        matrix.nnz,
+        int(highspy.MatrixFormat.kRowwise),
+        int(highspy.ObjSense.kMinimize),
+        model.offset,
+        model.cost,
+        model.col_lower,
+        model.col_upper,
+        model.rows.lower,
+        model.rows.upper,
+        matrix.indptr,
+        matrix.indices,
+        matrix.data,
+        model.integer.astype(np.int32),
+    )
+    if status == highspy.HighsStatus.kError:
+        raise SolveError("HiGHS refused the model. It takes no coefficient of 1e15 or more.")
+    if start is not None and model.integer.any():
+        highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+
+
+def _outcome(highs: highspy.Highs, model: Model) -> Outcome:
+    reported, info = highs.getModelStatus(), highs.getInfo()
+    if reported not in STATUSES:
+        raise SolveError(f"HiGHS failed with the status {highs.modelStatusToString(reported)!r}.")
+    status = STATUSES[reported]
+    feasible = info.primal_solution_status == highspy.kSolutionStatusFeasible
+    optimal = status is Status.OPTIMAL
+    values = np.array(highs.getSolution().col_value) if feasible or optimal else None
+    if model.integer.any():
+        return Outcome(status, values, info.mip_dual_bound if info.valid else -math.inf)
+    return Outcome(status, values, info.objective_function_value if optimal else -math.inf)
