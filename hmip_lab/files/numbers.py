@@ -9,7 +9,7 @@ import numpy as np
 
 from hmip_lab.arrays import Floats, Ints
 from hmip_lab.errors import InputError
-from hmip_lab.files.text import place, quoted, read_text
+from hmip_lab.files.text import place, quoted, read_lines
 
 _RESPELL = str.maketrans("−–dD", "--ee")  # typeset minus signs, and Fortran's 1.5D+02
 _NUMBER_LIKE = re.compile(
@@ -49,7 +49,7 @@ def read_numbers(path: Path) -> Numbers:
     """Read numbers separated by white space, skipping title lines before the first."""
     values: list[float] = []
     lines: list[int] = []
-    for line, text in enumerate(read_text(path).split("\n"), 1):
+    for line, text in enumerate(read_lines(path), 1):
         tokens = text.split()
         if not values and tokens and not is_number_like(tokens[0]):
             continue

@@ -38,6 +38,11 @@ def read_text(path: Path) -> str:
     return decode(read_bytes(path), path)
 
 
+def read_lines(path: Path) -> list[str]:
+    """Lines as an editor numbers them; `str.splitlines` also breaks at form feeds and the like."""
+    return read_text(path).split("\n")[:-1]
+
+
 def read_bytes(path: Path) -> bytes:
     """The file's content, unpacked if it is gzipped."""
     try:

@@ -1,0 +1,187 @@
+"""Reads MPS, fixed or free, whose names hold no spaces."""
+
+from collections.abc import Callable, Iterator
+from math import inf
+from pathlib import Path
+
+from hmip_lab.files.text import quoted, read_lines
+from hmip_lab.mip.formats.draft import SENSES, Draft
+from hmip_lab.mip.model import Model
+
+_UNSUPPORTED = {
+    **dict.fromkeys(["QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX"], "quadratic terms"),
+    **dict.fromkeys(["SOS", "SETS"], "SOS constraints"),
+    "CSECTION": "cones",
+    "INDICATORS": "indicator constraints",
+    "GENCONS": "general constraints",
+    "PWLOBJ": "piecewise-linear objectives",
+    "LAZYCONS": "lazy constraints",
+    "USERCUTS": "user cuts",
+}
+HEADINGS_WITH_VALUE = {"NAME", "OBJSENSE", "OBJNAME", "QSECTION", "QCMATRIX", "CSECTION"}
+_BOUNDS_WITH_VALUE = ("LO", "UP", "FX", "LI", "UI")
+_FIXED_BOUNDS = {"FR": (-inf, inf), "MI": (-inf, None), "PL": (None, inf), "BV": (0.0, 1.0)}
+
+
+def read_mps(path: Path) -> Model:
+    return _MpsReader(path).read()
+
+
+class _MpsReader(Draft):
+    def __init__(self, path: Path) -> None:
+        super().__init__(path)
+        self.objective: str | None = None
+        self.kinds: dict[str, str] = {}
+        self.terms: dict[str, dict[int, float]] = {}
+        self.rhs: dict[str, float] = {}
+        self.ranges: dict[str, float] = {}
+        self.bound_sets: dict[int, str] = {}
+        self.in_integers = False
+
+    def read(self) -> Model:
+        sections: dict[str, Callable[[list[str]], None]] = {
+            "NAME": self.refuse_line,
+            "OBJSENSE": self.read_sense,
+            "OBJNAME": self.read_objective_name,
+            "ROWS": self.read_row,
+            "COLUMNS": self.read_column,
+            "RHS": lambda fields: self.read_row_values(fields, self.rhs),
+            "RANGES": lambda fields: self.read_row_values(fields, self.ranges),
+            "BOUNDS": self.read_bound,
+            "ENDATA": self.refuse_line,
+        }
+        section = "NAME"
+        for line, text in enumerate(read_lines(self.path), 1):
+            self.line, fields = line, text.split()
+            if not fields or fields[0][0] == "*":
+                if section == "NAME" and text.strip() == "*SENSE:Maximize":
+                    self.maximize = True  # PuLP states the sense nowhere else
+                continue
+            word = fields[0].upper()
+            if len(fields) == 1:
+                is_heading = word in sections or word in _UNSUPPORTED
+            else:
+                at_margin = section in ("NAME", "OBJSENSE") or not text[0].isspace()
+                is_heading = word in HEADINGS_WITH_VALUE and at_margin
+            if not is_heading or section == "ENDATA":
+                sections[section](fields)
+            elif word in _UNSUPPORTED:
+                raise self.unsupported(f"{_UNSUPPORTED[word]} ({word})")
+            elif word == "NAME" and self.kinds:
+                self.refuse_line(fields)
+            else:
+                section = word
+                if fields[1:] and word != "NAME":
+                    sections[word](fields[1:])
+        if section != "ENDATA":
+            raise self.error("the file ends without ENDATA, so it may be cut off")
+        return self.finish()
+
+    def refuse_line(self, fields: list[str]) -> None:
+        raise self.error(
+            f"{quoted(' '.join(fields))} is not MPS here. A file runs from NAME and ROWS to "
+            "ENDATA, and a comment begins with *"
+        )
+
+    def malformed(self, fields: list[str], form: str) -> Exception:
+        return self.error(
+            f"expected a section's name or {form}, not {quoted(' '.join(fields))}. "
+            "Names cannot hold spaces"
+        )
+
+    def read_sense(self, fields: list[str]) -> None:
+        if (sense := " ".join(fields).lower()) not in SENSES:
+            raise self.error(f"OBJSENSE is MIN or MAX, not {quoted(' '.join(fields))}")
+        self.maximize = SENSES[sense]
+
+    def read_objective_name(self, fields: list[str]) -> None:
+        self.objective = " ".join(fields)
+
+    def read_row(self, fields: list[str]) -> None:
+        kind = fields[0].upper()
+        if kind == "N" and len(fields) == 6:
+            raise self.unsupported("several objectives")
+        if len(fields) != 2 or kind not in ("N", "L", "G", "E"):
+            raise self.malformed(fields, "N, L, G or E and a row's name")
+        name = fields[1]
+        if name in self.kinds:
+            raise self.error(f"row {name} is declared twice")
+        self.kinds[name], self.terms[name] = kind, {}
+        if kind == "N" and self.objective is None:
+            self.objective = name
+
+    def read_column(self, fields: list[str]) -> None:
+        if len(fields) > 2 and fields[-2].strip("'\"") == "MARKER" and fields[-2] not in self.kinds:
+            marker = fields[-1].strip("'\"")
+            if marker not in ("INTORG", "INTEND"):
+                raise self.unsupported(f"{marker} markers")
+            self.in_integers = marker == "INTORG"
+            return
+        if len(fields) not in (3, 5):
+            raise self.malformed(fields, "a column and one or two pairs of row and value")
+        column = self.column(fields[0])
+        if self.in_integers:
+            self.integer.add(column)
+        for row, token in self.pairs(fields[1:]):
+            if column in self.terms[row]:
+                raise self.error(f"column {fields[0]} has a second entry in row {row}")
+            self.terms[row][column] = self.number(token)
+
+    def read_row_values(self, fields: list[str], values: dict[str, float]) -> None:
+        if not 2 <= len(fields) <= 5:
+            raise self.malformed(fields, "a set's name and one or two pairs of row and value")
+        for row, token in self.pairs(fields[len(fields) % 2 :]):  # the set's name is optional
+            if row in values:
+                raise self.error(f"row {row} is given a second value")
+            values[row] = self.limit(token)
+
+    def pairs(self, fields: list[str]) -> Iterator[tuple[str, str]]:
+        for row, token in zip(fields[::2], fields[1::2], strict=True):
+            if row not in self.kinds:
+                raise self.error(f"row {quoted(row)} is not declared under ROWS")
+            yield row, token
+
+    def read_bound(self, fields: list[str]) -> None:
+        kind, names = fields[0].upper(), fields[1:]
+        if kind in ("SC", "SI"):
+            raise self.unsupported(f"semi-continuous variables ({kind})")
+        lower: float | None
+        upper: float | None
+        if kind in _BOUNDS_WITH_VALUE and len(names) in (2, 3):
+            value = self.limit(names.pop())
+            lower, upper = (None if kind[0] == "U" else value), (None if kind[0] == "L" else value)
+        elif kind in _FIXED_BOUNDS and len(names) in (1, 2, 3):
+            if len(names) == 3 or (names[0] in self.columns and names[-1] not in self.columns):
+                self.limit(names.pop())  # a needless value
+            lower, upper = _FIXED_BOUNDS[kind]
+        else:
+            raise self.malformed(fields, "a bound's type, set, column and value")
+        column = self.columns.get(names[-1])
+        if column is None:
+            raise self.error(f"column {quoted(names[-1])} is not declared under COLUMNS")
+        if self.bound_sets.setdefault(column, names[0]) != names[0]:
+            raise self.error(f"column {names[-1]} has bounds in two sets. Keep one")
+        if lower is not None:
+            self.lower[column] = lower
+        if upper is not None:
+            self.upper[column] = upper
+        if kind in ("BV", "LI", "UI"):
+            self.integer.add(column)
+
+    def finish(self) -> Model:
+        if self.objective is not None:
+            if self.kinds.get(self.objective) != "N":
+                raise self.error(f"the objective {self.objective} is not an N row")
+            self.cost = self.terms[self.objective]
+            self.offset = -self.rhs.get(self.objective, 0.0)
+        for name, kind in self.kinds.items():
+            if kind == "N":
+                continue
+            rhs, span = self.rhs.get(name, 0.0), self.ranges.get(name, 0.0 if kind == "E" else inf)
+            if kind == "L" or (kind == "E" and span < 0):
+                self.add_row(name, self.terms[name], -inf if span == inf else rhs - abs(span), rhs)
+            else:
+                self.add_row(name, self.terms[name], rhs, inf if span == inf else rhs + abs(span))
+        # An integer without any bound is binary, as in Gurobi, HiGHS and SCIP.
+        self.upper |= dict.fromkeys(self.integer - self.bound_sets.keys(), 1.0)
+        return self.build()
