@@ -33,3 +33,8 @@ class Result:
     objective: float
     bound: float
     seconds: float
+
+
+def meets(bound: float, objective: float) -> bool:
+    """Whether a bound reaches an objective, within the solvers' accuracy."""
+    return objective - bound <= 1e-6 * abs(objective) + 1e-9

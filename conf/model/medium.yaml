@@ -1,0 +1,4 @@
+name: medium
+layers: 3
+width: 256
+embedding: 16

@@ -1,0 +1,4 @@
+name: paper
+layers: 3
+width: 2000
+embedding: 16

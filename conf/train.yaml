@@ -1,0 +1,88 @@
+# Later entries override earlier ones, and the command line overrides them all.
+defaults:
+  - _self_
+  - scale: default
+  - model: small
+  - solver: auto
+  - problem: facloc
+  - loss: asl
+  - experiment: null
+  - debug: null
+
+seed: 0
+jobs: 2 # labelling workers
+
+data:
+  seed: ${seed}
+
+labels:
+  train: search # or exact; the other splits are always labelled exactly
+  effort: 200 # of that search
+  gap: 1.0e-7
+  time_limit: 100 # seconds an instance
+
+policy:
+  effort: 20 # upper decisions tried; 1 is the paper
+  prior: true
+  shared: true
+  informed: true
+  prices: true
+  bound: cheap # or relaxation
+
+optimizer:
+  lr: 0.003
+  weight_decay: 0.0
+
+trainer:
+  batch_size: 32
+
+conformal:
+  alpha: 0.1
+  inputs: summary # or full: θ, x, y and both bounds, as in the paper
+  layers: 1
+  width: 16
+  epochs: 200
+  lr: 0.01
+
+baselines:
+  solvers: ["${solver.name}"] # timed beside the policy
+  instances: 10 # of the test split; 0 skips the solvers
+  gap: 1.0e-4
+  time_limit: 100
+
+paths:
+  root: . # holds labels/, mlflow.db, outputs/ and multirun/
+
+mlflow:
+  experiment: hmip_lab
+
+hydra:
+  run:
+    # Microseconds keep apart two runs that start in the same second.
+    dir: ${paths.root}/outputs/${now:%Y-%m-%d_%H-%M-%S_%f}
+  sweep:
+    dir: ${paths.root}/multirun/${now:%Y-%m-%d_%H-%M-%S_%f}
+  job:
+    name: train
+    chdir: false
+  job_logging:
+    root:
+      level: WARNING
+    formatters:
+      plain:
+        format: "%(message)s"
+    handlers:
+      console:
+        formatter: plain
+        stream: ext://sys.stderr
+    loggers:
+      hmip_lab:
+        level: INFO
+  hydra_logging:
+    handlers:
+      console:
+        stream: ext://sys.stderr
+  help:
+    app_name: hmip-lab train
+    header: Sample, label, train, calibrate, test and save a policy.
+    footer: "Example: hmip-lab train problem=facloc loss=asl scale=tiny policy.effort=3"

@@ -1,0 +1,99 @@
+"""A family with its base data drawn: the map from θ to an instance."""
+
+import hashlib
+import json
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, ClassVar, Generic, TypeVar
+
+import numpy as np
+from pydantic import NonNegativeInt
+
+from hmip_lab.arrays import Floats
+from hmip_lab.mip.model import Model
+from hmip_lab.mip.result import Options, Result
+from hmip_lab.mip.solvers import solve
+from hmip_lab.problems.guide import Guide, InstanceT, Recipe
+from hmip_lab.problems.instance import Answer
+from hmip_lab.settings import Settings
+
+START_EFFORT = 100
+
+
+class ProblemSettings(Settings):
+    name: str
+    family: str
+    seed: NonNegativeInt  # draws what does not depend on θ
+
+
+SettingsT = TypeVar("SettingsT", bound=ProblemSettings)
+
+
+class Problem(ABC, Generic[SettingsT, InstanceT]):
+    """Everything a problem knows is in `settings` and `arrays`, which a saved policy holds."""
+
+    settings_type: ClassVar[type[ProblemSettings]]
+    guide_type: ClassVar[type[Guide]]
+    has_prices: ClassVar[bool] = False
+    file_format: ClassVar[str | None] = None
+    revision: ClassVar[int] = 1  # raise it when the same θ would get another label
+
+    def __init__(self, settings: SettingsT, arrays: Mapping[str, np.ndarray]) -> None:
+        self.settings = settings
+        self.arrays = dict(arrays)
+
+    @classmethod
+    @abstractmethod
+    def generate(cls, settings: SettingsT) -> dict[str, np.ndarray]:
+        """Draw, or read from `settings.file`, all that does not depend on θ."""
+
+    @property
+    @abstractmethod
+    def theta_size(self) -> int: ...
+
+    @abstractmethod
+    def sample(self, rng: np.random.Generator) -> Floats:
+        """Draw one θ."""
+
+    @abstractmethod
+    def instance(self, theta: Floats) -> InstanceT:
+        """The instance of θ. This is on the timed path of every solve."""
+
+    @classmethod
+    def read(cls, path: Path) -> InstanceT:
+        """Read a file of `file_format`, or raise InputError."""
+        raise NotImplementedError
+
+    @classmethod
+    def search(cls, instance: InstanceT, effort: int) -> Answer:
+        """The best answer and certain bound without learning: a training label."""
+        guide = cls.guide_type(instance, Recipe())
+        prior = np.zeros(guide.size)
+        answer = guide.search(prior, effort)
+        return replace(answer, bound=min(guide.bound(prior, answer), answer.objective))
+
+    @classmethod
+    def solve_exactly(cls, instance: InstanceT, solver: str, options: Options) -> Result:
+        """The best way known to a proven optimum: a calibration or test label."""
+        began = time.perf_counter()
+        start = cls.search(instance, START_EFFORT)
+        model = cls.model_around(instance, start)
+        result = solve(model, solver, replace(options, start=start.values))
+        bound = min(max(result.bound, start.bound), result.objective)
+        return replace(result, bound=bound, seconds=time.perf_counter() - began)
+
+    @classmethod
+    def model_around(cls, instance: InstanceT, start: Answer) -> Model:
+        """The whole model, less whatever provably cannot beat `start`."""
+        return instance.model()
+
+    def fingerprint(self) -> str:
+        """A digest of everything here that changes an instance. A file counts by its content."""
+        settings: dict[str, Any] = self.settings.model_dump(exclude={"name", "file"})
+        digest = hashlib.sha256(json.dumps([self.revision, settings], sort_keys=True).encode())
+        for name, array in sorted(self.arrays.items()):
+            digest.update(f"{name}{array.dtype}{array.shape}".encode() + array.tobytes())
+        return digest.hexdigest()[:16]
