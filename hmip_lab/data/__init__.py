@@ -1,0 +1,1 @@
+"""Sampling the four splits, labelling them, and the label cache."""

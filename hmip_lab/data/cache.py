@@ -1,0 +1,92 @@
+"""The label cache: one SQLite file for each problem, with a row for each labeller and θ."""
+
+import hashlib
+import json
+import sqlite3
+import zlib
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from hmip_lab.arrays import Floats
+from hmip_lab.data.labels import Label
+from hmip_lab.errors import InputError
+from hmip_lab.mip.result import Status
+from hmip_lab.problems.problem import Problem
+
+FORMAT_VERSION = 1
+SCHEMA = f"""
+BEGIN IMMEDIATE;
+CREATE TABLE IF NOT EXISTS labels (
+    labeller TEXT, theta BLOB, facts TEXT, decision BLOB, checksum INTEGER,
+    PRIMARY KEY (labeller, theta)
+);
+PRAGMA user_version = {FORMAT_VERSION};
+COMMIT;
+"""
+
+
+def cache_path(root: Path, problem: Problem) -> Path:
+    return root / "labels" / f"{problem.settings.family}-{problem.fingerprint()}.sqlite"
+
+
+def theta_key(theta: Floats) -> bytes:
+    return hashlib.sha256(theta.astype("<f8").tobytes()).digest()[:16]
+
+
+class LabelCache:
+    """Every `put` is a transaction, so a run that is stopped keeps each label it finished."""
+
+    def __init__(self, connection: sqlite3.Connection) -> None:
+        self._connection = connection
+
+    def get(self, labeller: str, theta: Floats) -> Label | None:
+        """The stored label; None if there is none, or if it is damaged and must be made again."""
+        row = self._connection.execute(
+            "SELECT CAST(facts AS BLOB), CAST(decision AS BLOB), checksum FROM labels "
+            "WHERE labeller = ? AND theta = ?",
+            (labeller, theta_key(theta)),
+        ).fetchone()
+        if row is None or None in row or zlib.crc32(row[0] + row[1]) != row[2]:
+            return None
+        facts = json.loads(row[0])
+        bits = np.unpackbits(np.frombuffer(row[1], np.uint8), count=facts.pop("size"))
+        return Label(decision=bits.astype(bool), status=Status(facts.pop("status")), **facts)
+
+    def put(self, labeller: str, theta: Floats, label: Label) -> None:
+        fields = {name: value for name, value in vars(label).items() if name != "decision"}
+        facts = json.dumps({**fields, "size": len(label.decision)})
+        decision = np.packbits(label.decision).tobytes()
+        with self._connection:
+            self._connection.execute(
+                "INSERT OR REPLACE INTO labels VALUES (?, ?, ?, ?, ?)",
+                (
+                    labeller,
+                    theta_key(theta),
+                    facts,
+                    decision,
+                    zlib.crc32(facts.encode() + decision),
+                ),
+            )
+
+
+@contextmanager
+def open_cache(path: Path) -> Iterator[LabelCache]:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        with closing(sqlite3.connect(path, timeout=60)) as connection:
+            version = connection.execute("PRAGMA user_version").fetchone()[0]
+            if version > FORMAT_VERSION:
+                raise InputError(
+                    f"The label cache {path} has format {version}, and this release reads up to "
+                    f"{FORMAT_VERSION}. Upgrade hmip-lab, or choose another paths.root."
+                )
+            if version == 0:
+                connection.executescript(SCHEMA)
+            yield LabelCache(connection)
+    except sqlite3.DatabaseError as error:
+        raise InputError(
+            f"The label cache {path} cannot be used: {error}. If it is damaged, move it away."
+        ) from error

@@ -1,0 +1,76 @@
+"""A label, and the two ways to make one."""
+
+import math
+import time
+from dataclasses import dataclass
+from typing import Protocol
+
+from hmip_lab.arrays import Bools, Floats
+from hmip_lab.errors import SolveError
+from hmip_lab.mip.result import Options, Status, meets
+from hmip_lab.problems.problem import Problem
+
+
+@dataclass(frozen=True)
+class Label:
+    """The best decision known, in the minimising sense. An optimum only if `status` says so."""
+
+    decision: Bools
+    objective: float
+    bound: float
+    status: Status
+    seconds: float
+    relaxation: float = -math.inf  # measured with exact labels only
+
+    @property
+    def gap(self) -> float:
+        return (self.objective - self.bound) / max(abs(self.objective), 1e-9)
+
+
+class Labeller(Protocol):
+    @property
+    def key(self) -> str:
+        """Everything about this labeller that changes a label."""
+
+    def __call__(self, problem: Problem, theta: Floats) -> Label: ...
+
+
+@dataclass(frozen=True)
+class SearchLabeller:
+    """The family's search without learning, at a high effort."""
+
+    effort: int
+
+    @property
+    def key(self) -> str:
+        return f"search effort={self.effort}"
+
+    def __call__(self, problem: Problem, theta: Floats) -> Label:
+        began = time.perf_counter()
+        instance = problem.instance(theta)
+        answer = problem.search(instance, self.effort)
+        status = Status.OPTIMAL if meets(answer.bound, answer.objective) else Status.FEASIBLE
+        decision = instance.decision(answer.values) > 0.5
+        return Label(decision, answer.objective, answer.bound, status, time.perf_counter() - began)
+
+
+@dataclass(frozen=True)
+class ExactLabeller:
+    solver: str
+    gap: float
+    time_limit: float
+
+    @property
+    def key(self) -> str:
+        return f"exact solver={self.solver} gap={self.gap!r} time_limit={self.time_limit!r}"
+
+    def __call__(self, problem: Problem, theta: Floats) -> Label:
+        instance = problem.instance(theta)
+        options = Options(gap=self.gap, time_limit=self.time_limit)
+        result = problem.solve_exactly(instance, self.solver, options)
+        if result.values is None:
+            raise SolveError(f"{self.solver} found no solution; its status is {result.status}.")
+        decision = instance.decision(result.values) > 0.5
+        relaxation = min(instance.relaxation(), result.objective)
+        bound = max(result.bound, relaxation)
+        return Label(decision, result.objective, bound, result.status, result.seconds, relaxation)
