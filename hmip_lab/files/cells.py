@@ -9,6 +9,7 @@ from hmip_lab.errors import InputError
 from hmip_lab.files.numbers import parse_number
 from hmip_lab.files.text import place
 
+_BLANK = re.compile(r'[\s,;|"]*$|```')  # a Markdown fence comes along with a pasted table
 _GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 _SWAP_MARKS = str.maketrans(",.", ".,")
 
@@ -21,7 +22,7 @@ class Row(NamedTuple):
 
 def split_rows(text: str, path: Path, width: int) -> tuple[list[Row], str]:
     """The rows that are not blank, and their separator. `width` cells are expected in each."""
-    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;|"')]
+    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if not _BLANK.match(line)]
     if declared := lines and re.fullmatch(r'"?sep=(.)"?[\s,;]*', lines[0][1], re.IGNORECASE):
         separator = declared[1]
         del lines[0]

@@ -14,6 +14,7 @@ _LABEL_NAME = re.compile(
     r"|#|unnamed: \d+|(.*[ _])?(id|name|index|idx|instance|row|no|label|scenario|sample|date|time)",
     re.IGNORECASE,
 )
+_STEM = re.compile(r"^[^\W\d]+[ \[]?|\]$")  # what surrounds the number in x1, Column 1 or t[1]
 
 
 def locate(rows: list[Row], columns: Sequence[str], path: Path) -> tuple[list[Row], list[int]]:
@@ -34,14 +35,15 @@ def locate(rows: list[Row], columns: Sequence[str], path: Path) -> tuple[list[Ro
         return data, _by_name(header, data, columns, path)
     if _is_numbered_header(data, columns, path):
         header, data = data[0], data[1:]
-    elif start and len(rows[start - 1].cells) >= max(2, len(columns)):
+    elif start and len(rows[start - 1].cells) >= len(columns):
         header = None if rows[start - 1].is_comment else rows[start - 1]
     return data, _by_position(header, data, columns, path)
 
 
 def _by_name(header: Row, data: list[Row], columns: Sequence[str], path: Path) -> list[int]:
     names, where = header.cells, place(path, header.line)
-    if all(len(row.cells) == len(names) + 1 for row in data) and _is_label(data, 0):
+    is_short = all(len(row.cells) == len(names) + 1 for row in data)
+    if is_short and len(names) > 1 and _is_label(data, 0):
         names = ["", *names]  # R gives its row names no heading
     if not set(columns) <= set(names) and len(set(map(_key, columns))) == len(columns):
         spelling = {_key(column): column for column in columns}
@@ -75,7 +77,7 @@ def _by_position(
     ):
         labels += 1
     _require_width(data, labels + len(columns), labels + len(columns), path, columns)
-    if header and not _counts([re.sub(r"\D", "", name) for name in names[-len(columns) :]]):
+    if header and not _counts([_STEM.sub("", name) for name in names[-len(columns) :]]):
         raise InputError(
             f"{place(path, header.line)}: the header does not say which column is which. "
             f"Rename its columns, or delete the line if they are in order. {_expected(columns)}"

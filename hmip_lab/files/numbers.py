@@ -11,7 +11,8 @@ from hmip_lab.arrays import Floats, Ints
 from hmip_lab.errors import InputError
 from hmip_lab.files.text import place, quoted, read_lines
 
-_RESPELL = str.maketrans("−–dD", "--ee")  # typeset minus signs, and Fortran's 1.5D+02
+# Typeset and full-width signs, and Fortran's 1.5D+02.
+_RESPELL = str.maketrans("−–－．dD", "---.ee")
 _NUMBER_LIKE = re.compile(
     r"[-+−–.,(\[$€£'\s]*(\d|(nan|inf|infinity|n/?a|null|none)$|#(n/a|\S+[!?])$)", re.IGNORECASE
 )

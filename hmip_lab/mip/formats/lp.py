@@ -50,8 +50,8 @@ class _LpReader(Draft):
         """Words such as `bin`, `gen` and `max` also name variables and rows."""
         if section is None or opened == "objective":
             return section is None and opened == "objective"
-        if opened == "rows" or section == "end":
-            return section == "objective"
+        if section == "end" or (opened == "rows" and section != "objective"):
+            return False
         if section in ("binaries", "generals") and word in self.columns:
             if is_indented:
                 return False

@@ -22,7 +22,7 @@ def write_mps(model: Model, path: Path) -> None:
     names, row_names = _checked(model.names, path), _checked(model.row_names, path)
     if headings := [name for name in names if name.upper() in HEADINGS_WITH_VALUE]:
         raise InputError(
-            f"Cannot write {path}: HiGHS takes the variable {headings[0]} for a section's name. Rename it."
+            f"Cannot write {path}: HiGHS takes the variable {headings[0]} for a heading. Rename it."
         )
     if (crossed := model.rows.lower > model.rows.upper).any():
         name = row_names[int(np.argmax(crossed))]
