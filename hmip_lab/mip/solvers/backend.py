@@ -20,11 +20,9 @@ class Outcome:
 
 
 class Backend(Protocol):
-    def run(
-        self, model: Model, options: Options, budget: Budget, tolerance: float | None
-    ) -> Outcome:
+    def run(self, model: Model, options: Options, budget: Budget, tight: bool) -> Outcome:
         """Solve a model in normal form, from a feasible start if there is one.
 
-        `budget` stands in for the options' time limit. A `tolerance` replaces the solver's own
-        for rows and integrality.
+        `budget` stands in for the options' time limit. `tight` asks for the strictest
+        tolerances, on rows and integrality, at which the solver is still reliable.
         """

@@ -21,11 +21,16 @@ GRACE_SECONDS = 0.5
 class Budget:
     def __init__(self, seconds: float) -> None:
         self._deadline = time.perf_counter() + seconds
+        self._cancelled = False
         self._stop: Callable[[], object] | None = None
         self._lock = threading.Lock()  # no solver is told to stop while it is being freed
 
     def seconds_left(self) -> float:
-        return max(0.0, self._deadline - time.perf_counter())
+        return 0.0 if self._cancelled else max(0.0, self._deadline - time.perf_counter())
+
+    def ensure(self, seconds: float) -> None:
+        """Move the deadline, if need be, so that this much time is left."""
+        self._deadline = max(self._deadline, time.perf_counter() + seconds)
 
     @contextmanager
     def stopped_by(self, stop: Callable[[], object]) -> Iterator[None]:
@@ -38,7 +43,7 @@ class Budget:
                 self._stop = None
 
     def cancel(self) -> None:
-        self._deadline = 0.0
+        self._cancelled = True
         with self._lock:
             if self._stop is not None:
                 self._stop()

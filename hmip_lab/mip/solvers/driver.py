@@ -8,14 +8,13 @@ import numpy as np
 
 from hmip_lab.arrays import Floats
 from hmip_lab.errors import InputError, SolveError
-from hmip_lab.mip.model import FEASIBILITY_TOLERANCE, Model
+from hmip_lab.mip.model import Model
 from hmip_lab.mip.result import Options, Result, Status
 from hmip_lab.mip.solvers.backend import Backend, Outcome
 from hmip_lab.mip.solvers.budget import Budget
+from hmip_lab.mip.solvers.checked import checked_run
 from hmip_lab.mip.solvers.choice import backend_for
 from hmip_lab.mip.solvers.normal_form import normal_form, snapped
-
-TIGHT_TOLERANCE = 1e-9
 
 
 def solve(model: Model, solver: str = "auto", options: Options | None = None) -> Result:
@@ -28,6 +27,8 @@ def solve(model: Model, solver: str = "auto", options: Options | None = None) ->
     model.require_finite()
     normal, scale = normal_form(model)
     options = replace(options, start=_feasible_start(normal, options.start))
+    if not model.integer.any():  # SCIP alone would stop an LP at its first point
+        options = replace(options, solution_limit=None)
     outcome = budget.spend_on(lambda: _decide(backend, normal, options, budget))
 
     objective = math.inf if outcome.values is None else model.objective(outcome.values)
@@ -60,7 +61,7 @@ def _feasible_start(model: Model, start: Floats | None) -> Floats | None:
 
 def _decide(backend: Backend, model: Model, options: Options, budget: Budget) -> Outcome:
     """Settle what the solver left open, and keep the start unless the solver beat it."""
-    outcome, start = _checked_run(backend, model, options, budget), options.start
+    outcome, start = checked_run(backend, model, options, budget), options.start
     if outcome.status is Status.UNBOUNDED:
         return _unbounded_or_infeasible(backend, model, start, budget)
     if outcome.status is Status.INFEASIBLE:
@@ -80,7 +81,7 @@ def _unbounded_or_infeasible(
     """Without an objective nothing is unbounded, so a second solve tells the two apart."""
     if start is None:
         aimless = replace(model, cost=np.zeros_like(model.cost))
-        status = _checked_run(backend, aimless, Options(), budget).status
+        status = checked_run(backend, aimless, Options(), budget).status
         if status is Status.TIME_LIMIT:
             return Outcome(status)
         if status is not Status.OPTIMAL:
@@ -88,28 +89,3 @@ def _unbounded_or_infeasible(
     if model.separate is not None:
         raise SolveError("The model is unbounded without its lazy rows. Bound its variables.")
     return Outcome(Status.UNBOUNDED, start)
-
-
-def _checked_run(backend: Backend, model: Model, options: Options, budget: Budget) -> Outcome:
-    """Run with the solver's own tolerances, and with tight ones if its point breaks the model."""
-    if (model.col_lower > model.col_upper).any() or (model.rows.lower > model.rows.upper).any():
-        return Outcome(Status.INFEASIBLE)
-    if not len(model.cost):
-        nothing = np.empty(0)
-        status = Status.INFEASIBLE if model.violation(nothing) else Status.OPTIMAL
-        return Outcome(status, nothing, model.offset)
-    bound = -math.inf
-    for tolerance in (None, TIGHT_TOLERANCE):
-        if not budget.seconds_left():
-            return Outcome(Status.TIME_LIMIT, bound=bound)
-        outcome = backend.run(model, options, budget, tolerance)
-        if outcome.values is None or outcome.status in (Status.INFEASIBLE, Status.UNBOUNDED):
-            return outcome
-        values, bound = snapped(model, outcome.values), outcome.bound
-        fault = model.violation(values)
-        if fault is None:
-            return replace(outcome, values=values)
-    raise SolveError(
-        f"The solver's answer breaks the model by more than {FEASIBILITY_TOLERANCE:g}: {fault}. "
-        "Look for very large coefficients."
-    )

@@ -18,6 +18,7 @@ from hmip_lab.mip.solvers.budget import Budget
 from hmip_lab.mip.solvers.gurobi_licence import environment, require_covers
 from hmip_lab.mip.solvers.lazy import CallbackGuard, broken_rows, solve_in_rounds
 
+TIGHT_TOLERANCE = 1e-9
 STATUSES = {
     GRB.OPTIMAL: Status.OPTIMAL,
     GRB.SUBOPTIMAL: Status.FEASIBLE,
@@ -30,17 +31,17 @@ STATUSES = {
 }
 
 
-def run(model: Model, options: Options, budget: Budget, tolerance: float | None) -> Outcome:
+def run(model: Model, options: Options, budget: Budget, tight: bool) -> Outcome:
     def solve_round(model: Model, options: Options) -> tuple[Outcome, list[Floats]]:
         require_covers(model)  # each round adds rows
-        return _solve(model, options, budget, tolerance), []
+        return _solve(model, options, budget, tight), []
 
     if model.separate is not None and not model.integer.any():  # an LP gets no callback
         return solve_in_rounds(solve_round, model, options, budget)
-    return _solve(model, options, budget, tolerance)
+    return _solve(model, options, budget, tight)
 
 
-def _solve(model: Model, options: Options, budget: Budget, tolerance: float | None) -> Outcome:
+def _solve(model: Model, options: Options, budget: Budget, tight: bool) -> Outcome:
     guard = CallbackGuard(budget)
 
     def add_lazy_rows(grb: gurobipy.Model, where: int) -> None:
@@ -54,7 +55,7 @@ def _solve(model: Model, options: Options, budget: Budget, tolerance: float | No
         # An environment must not be shared between threads, so each solve has its own.
         with environment() as env, gurobipy.Model(env=env) as grb:
             lazy = model.separate is not None
-            _configure(grb, options, tolerance, lazy)
+            _configure(grb, options, tight, lazy)
             variables = _load(grb, model, options.start)
             with budget.stopped_by(grb.terminate):
                 grb.setParam("TimeLimit", budget.seconds_left())
@@ -66,14 +67,14 @@ def _solve(model: Model, options: Options, budget: Budget, tolerance: float | No
         guard.reraise()
 
 
-def _configure(grb: gurobipy.Model, options: Options, tolerance: float | None, lazy: bool) -> None:
+def _configure(grb: gurobipy.Model, options: Options, tight: bool, lazy: bool) -> None:
     settings: dict[str, Any] = {
         "MIPGap": options.gap,
         "MIPGapAbs": 0.0,
         "SolutionLimit": options.solution_limit,
         "LazyConstraints": int(lazy),
-        "FeasibilityTol": tolerance,
-        "IntFeasTol": tolerance,
+        "FeasibilityTol": TIGHT_TOLERANCE if tight else None,
+        "IntFeasTol": TIGHT_TOLERANCE if tight else None,
     }
     for name, value in settings.items():
         if value is not None:
@@ -92,7 +93,7 @@ def _load(grb: gurobipy.Model, model: Model, start: Floats | None) -> gurobipy.M
     for matrix, sense, sides in _one_sided(model.rows):
         grb.addMConstr(matrix, variables, sense, sides)
     if start is not None:
-        variables.Start = start
+        variables.setAttr("Start", start)
     return variables
 
 

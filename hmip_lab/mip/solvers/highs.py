@@ -14,6 +14,7 @@ from hmip_lab.mip.solvers.backend import Outcome
 from hmip_lab.mip.solvers.budget import Budget
 from hmip_lab.mip.solvers.lazy import solve_in_rounds
 
+TIGHT_TOLERANCE = 1e-9
 STATUSES = {
     highspy.HighsModelStatus.kOptimal: Status.OPTIMAL,
     highspy.HighsModelStatus.kInfeasible: Status.INFEASIBLE,
@@ -25,13 +26,13 @@ STATUSES = {
 }
 
 
-def run(model: Model, options: Options, budget: Budget, tolerance: float | None) -> Outcome:
+def run(model: Model, options: Options, budget: Budget, tight: bool) -> Outcome:
     lazy = model.separate is not None
 
     def solve_round(model: Model, options: Options) -> tuple[Outcome, list[Floats]]:
         # A new instance each time: an LP's time limit counts all solves of one instance.
         with highspy.Highs() as highs:
-            _configure(highs, options, tolerance, keep_incumbents=lazy)
+            _configure(highs, options, tight, keep_incumbents=lazy)
             _load(highs, model, options.start)
             highs.HandleUserInterrupt = True
             with budget.stopped_by(highs.cancelSolve):
@@ -45,9 +46,7 @@ def run(model: Model, options: Options, budget: Budget, tolerance: float | None)
     return solve_round(model, options)[0]
 
 
-def _configure(
-    highs: highspy.Highs, options: Options, tolerance: float | None, keep_incumbents: bool
-) -> None:
+def _configure(highs: highspy.Highs, options: Options, tight: bool, keep_incumbents: bool) -> None:
     settings: dict[str, Any] = {
         "output_flag": False,
         "threads": 1,  # also, a process that forks after a threaded solve hangs
@@ -55,8 +54,8 @@ def _configure(
         "mip_abs_gap": 0.0,
         "mip_improving_solution_save": keep_incumbents,
         "mip_max_improving_sols": options.solution_limit,
-        "mip_feasibility_tolerance": tolerance,
-        "primal_feasibility_tolerance": tolerance,
+        "mip_feasibility_tolerance": TIGHT_TOLERANCE if tight else None,
+        "primal_feasibility_tolerance": TIGHT_TOLERANCE if tight else None,
     }
     for name, value in settings.items():
         if value is not None and highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:

@@ -60,9 +60,12 @@ def solve_in_rounds(solve_round: Round, model: Model, options: Options, budget: 
     best, bound = options.start, -math.inf
     wanted = options.solution_limit
     found = int(best is not None)
+    if found == wanted:
+        return Outcome(Status.SOLUTION_LIMIT, best)
+    limit = None if wanted is None else 1
     while budget.seconds_left():
-        # The solver counts the start that it is given as a solution.
-        limit = None if wanted is None else wanted - found + int(best is not None)
+        if limit is not None:  # most incumbents break lazy rows, so rounds must grow longer
+            limit = min(2 * limit, 2**30)
         outcome, earlier = solve_round(
             relaxation, replace(options, start=best, solution_limit=limit)
         )
@@ -78,6 +81,8 @@ def solve_in_rounds(solve_round: Round, model: Model, options: Options, budget: 
                 relaxation = replace(relaxation, rows=relaxation.rows.stacked(rows))
             elif best is None or model.objective(point) < model.objective(best):
                 best, found = point, found + 1
+                if found == wanted:
+                    return Outcome(Status.SOLUTION_LIMIT, best, bound)
         if best is not None:
             objective = model.objective(best)
             proven = rows is None and outcome.status is Status.OPTIMAL
@@ -85,6 +90,4 @@ def solve_in_rounds(solve_round: Round, model: Model, options: Options, budget: 
                 return Outcome(Status.OPTIMAL, best, bound)
         if outcome.status is Status.TIME_LIMIT:
             break
-        if rows is None or (wanted is not None and found >= wanted):
-            return Outcome(Status.SOLUTION_LIMIT, best, bound)
     return Outcome(Status.TIME_LIMIT, best, bound)

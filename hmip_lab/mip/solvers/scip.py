@@ -19,6 +19,7 @@ from hmip_lab.mip.solvers.lazy import CallbackGuard, broken_rows
 
 INFINITY = 1e20
 LAST_PRIORITY = -9_000_000  # after integrality and all of SCIP's own handlers
+TIGHT_TOLERANCE = 1e-7  # below this, SCIP proves false optima of big-M models
 STATUSES = {
     "optimal": Status.OPTIMAL,
     "gaplimit": Status.OPTIMAL,
@@ -31,10 +32,10 @@ STATUSES = {
 }
 
 
-def run(model: Model, options: Options, budget: Budget, tolerance: float | None) -> Outcome:
+def run(model: Model, options: Options, budget: Budget, tight: bool) -> Outcome:
     scip, guard = pyscipopt.Model(), CallbackGuard(budget)
     try:
-        _configure(scip, options, tolerance)
+        _configure(scip, options, tight)
         variables: list[pyscipopt.Variable] = []
         # PySCIPOpt has no bulk interface, so loading takes long enough to need the clock.
         for _ in _load(scip, model, variables):
@@ -58,14 +59,14 @@ def run(model: Model, options: Options, budget: Budget, tolerance: float | None)
         guard.reraise()
 
 
-def _configure(scip: pyscipopt.Model, options: Options, tolerance: float | None) -> None:
+def _configure(scip: pyscipopt.Model, options: Options, tight: bool) -> None:
     scip.hideOutput()
     settings = {
         "misc/catchctrlc": False,  # SCIP would swallow it
         "lp/threads": 1,
         "limits/gap": options.gap,
         "limits/bestsol": options.solution_limit,
-        "numerics/feastol": tolerance,
+        "numerics/feastol": TIGHT_TOLERANCE if tight else None,
     }
     scip.setParams({name: value for name, value in settings.items() if value is not None})
 
