@@ -24,7 +24,12 @@ class Label:
 
     @property
     def gap(self) -> float:
-        return (self.objective - self.bound) / max(abs(self.objective), 1e-9)
+        return normalized(self.objective - self.bound, self.objective)
+
+
+def normalized(difference: float, optimum: float) -> float:
+    """A difference of objectives as a fraction of |z|; as it stands where z is 0."""
+    return difference / (abs(optimum) or 1.0)
 
 
 class Labeller(Protocol):

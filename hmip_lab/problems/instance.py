@@ -23,6 +23,15 @@ class Answer:
     bound: float = -math.inf  # a certain bound on the optimum, where the search gave one for free
     limited: bool = False  # a kernel stopped at its node limit
 
+    def fault(self, model: Model) -> str | None:
+        """Say how this is infeasible or misstates its objective, or return None."""
+        fault = model.violation(self.values)
+        if fault is None:
+            objective = model.objective(self.values)
+            if not math.isclose(objective, self.objective, rel_tol=1e-7, abs_tol=1e-7):
+                return f"it claims the objective {self.objective} but has {objective}"
+        return fault
+
 
 class Instance(ABC):
     """The data that one θ, or one file, gives.
@@ -89,10 +98,6 @@ class Instance(ABC):
 
     def require_feasible(self, answer: Answer) -> None:
         """Check an answer and its objective against the whole model."""
-        model = self.model()
-        fault = model.violation(answer.values)
+        fault = answer.fault(self.model())
         if fault is not None:
-            raise SolveError(f"An answer is infeasible: {fault}.")
-        objective = model.objective(answer.values)
-        if not math.isclose(objective, answer.objective, rel_tol=1e-7, abs_tol=1e-7):
-            raise SolveError(f"An answer claims {answer.objective} but costs {objective}.")
+            raise SolveError(f"An answer breaks the model: {fault}.")

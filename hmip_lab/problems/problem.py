@@ -6,6 +6,7 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, Generic, TypeVar
 
@@ -13,6 +14,7 @@ import numpy as np
 from pydantic import NonNegativeInt
 
 from hmip_lab.arrays import Floats
+from hmip_lab.errors import InputError
 from hmip_lab.mip.model import Model
 from hmip_lab.mip.result import Options, Result
 from hmip_lab.mip.solvers import solve
@@ -54,6 +56,11 @@ class Problem(ABC, Generic[SettingsT, InstanceT]):
     @abstractmethod
     def theta_size(self) -> int: ...
 
+    @property
+    def theta_names(self) -> list[str]:
+        """The header of a table of θ."""
+        return [f"theta_{index}" for index in range(self.theta_size)]
+
     @abstractmethod
     def sample(self, rng: np.random.Generator) -> Floats:
         """Draw one θ."""
@@ -66,6 +73,22 @@ class Problem(ABC, Generic[SettingsT, InstanceT]):
     def read(cls, path: Path) -> InstanceT:
         """Read a file of `file_format`, or raise InputError."""
         raise NotImplementedError
+
+    def read_like(self, path: Path) -> InstanceT:
+        """Read a file that must have this problem's dimensions."""
+        if self.file_format is None:
+            raise InputError(f"{path}: {self.settings.name} has no file format; give a table of θ.")
+        instance, own = self.read(path), self.instance(self.example_theta)
+        if instance.sizes != own.sizes:
+            raise InputError(
+                f"{path} has {_spell(instance.sizes)}, but the policy is for {_spell(own.sizes)}."
+            )
+        return instance
+
+    @cached_property
+    def example_theta(self) -> Floats:
+        """Some θ, for finding sizes and loading the compiled code."""
+        return self.sample(np.random.default_rng(0))
 
     @classmethod
     def search(cls, instance: InstanceT, effort: int) -> Answer:
@@ -97,3 +120,7 @@ class Problem(ABC, Generic[SettingsT, InstanceT]):
         for name, array in sorted(self.arrays.items()):
             digest.update(f"{name}{array.dtype}{array.shape}".encode() + array.tobytes())
         return digest.hexdigest()[:16]
+
+
+def _spell(sizes: dict[str, int]) -> str:
+    return ", ".join(f"{count} {name}" for name, count in sizes.items())

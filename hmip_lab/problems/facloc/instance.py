@@ -4,8 +4,6 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
-import numpy as np
-
 from hmip_lab.arrays import Floats
 from hmip_lab.errors import SolveError
 from hmip_lab.mip.builder import ModelBuilder

@@ -9,6 +9,7 @@ from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveIn
 from hmip_lab.arrays import Floats
 from hmip_lab.errors import InputError
 from hmip_lab.mip.model import Model
+from hmip_lab.mip.result import Options, Result, Status
 from hmip_lab.problems.facloc.guide import FacilityGuide
 from hmip_lab.problems.facloc.instance import FacilityInstance, Layout
 from hmip_lab.problems.facloc.reader import read_orlib
@@ -69,6 +70,12 @@ class FacilityLocation(Problem[FacilitySettings, FacilityInstance]):
     @classmethod
     def read(cls, path: Path) -> FacilityInstance:
         return read_orlib(path)
+
+    @classmethod
+    def solve_exactly(cls, instance: FacilityInstance, solver: str, options: Options) -> Result:
+        if not instance.is_feasible:
+            return Result(Status.INFEASIBLE, None, math.inf, math.inf, seconds=0.0)
+        return super().solve_exactly(instance, solver, options)
 
     @classmethod
     def model_around(cls, instance: FacilityInstance, start: Answer) -> Model:

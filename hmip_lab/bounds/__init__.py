@@ -1,0 +1,1 @@
+"""Conformal scores, calibration and bound metrics, in the minimising sense."""

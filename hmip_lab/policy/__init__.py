@@ -1,0 +1,1 @@
+"""The deployed solver and its saved file. Nothing here imports torch."""

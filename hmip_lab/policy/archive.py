@@ -1,0 +1,115 @@
+"""The policy file: a zip of `manifest.json` and `.npy` arrays. It holds no pickle and no code."""
+
+import json
+import zipfile
+import zlib
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from hmip_lab.errors import InputError
+from hmip_lab.files.atomic import atomic_write
+from hmip_lab.policy.calibration import Calibration, InputKind
+from hmip_lab.policy.hierarchy import Hierarchy, PolicySettings
+from hmip_lab.policy.network import Network
+from hmip_lab.problems.registry import family
+from hmip_lab.settings import Settings
+
+FORMAT = "hmip-policy"
+FORMAT_VERSION = 1
+MANIFEST = "manifest.json"
+UNPACKED_LIMIT = 4 * 2**30
+
+ArrayGroups = dict[str, dict[str, np.ndarray]]
+
+
+class Manifest(Settings):
+    format: str
+    version: int
+    problem: dict[str, Any]
+    policy: PolicySettings
+    quadratic: bool
+    alpha: float = Field(gt=0, lt=1)
+    value_inputs: InputKind
+
+
+def write_policy(path: Path, hierarchy: Hierarchy, calibration: Calibration) -> None:
+    manifest = Manifest(
+        format=FORMAT,
+        version=FORMAT_VERSION,
+        problem=hierarchy.problem.settings.model_dump(mode="json"),
+        policy=hierarchy.settings,
+        quadratic=hierarchy.quadratic,
+        alpha=calibration.alpha,
+        value_inputs=calibration.inputs,
+    )
+    groups: ArrayGroups = {
+        "problem": hierarchy.problem.arrays,
+        "network": {} if hierarchy.network is None else hierarchy.network.arrays(),
+        "predictor": calibration.predictor.arrays(),
+        "calibration": {"scores": calibration.scores},
+    }
+    with atomic_write(path) as file, zipfile.ZipFile(file, "w") as archive:
+        # A bare ZipInfo has a fixed date, so the same policy is the same bytes.
+        archive.writestr(zipfile.ZipInfo(MANIFEST), manifest.model_dump_json(indent=1))
+        for group, arrays in groups.items():
+            for name, array in arrays.items():
+                with archive.open(zipfile.ZipInfo(f"{group}/{name}.npy"), "w") as entry:
+                    np.save(entry, array, allow_pickle=False)
+
+
+def read_policy(path: Path) -> tuple[Hierarchy, Calibration]:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if sum(entry.file_size for entry in archive.infolist()) > UNPACKED_LIMIT:
+                raise InputError(f"it unpacks to more than {UNPACKED_LIMIT >> 30} GiB")
+            return _assemble(_read_manifest(archive), _read_arrays(archive))
+    except OSError as error:
+        reason = error.strerror or "it is damaged"
+    except InputError as error:
+        reason = str(error).rstrip(".")
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError):
+        reason = "it is truncated, damaged, or not a policy file"
+    except KeyError as error:
+        reason = f"a part is missing: {error.args[0]}"
+    except ValueError as error:
+        reason = f"a part is damaged, or is not a plain array: {error}"
+    raise InputError(f"Cannot load the policy {path}: {reason}.")
+
+
+def _read_manifest(archive: zipfile.ZipFile) -> Manifest:
+    fields = json.loads(archive.read(MANIFEST)) if MANIFEST in archive.namelist() else None
+    if not isinstance(fields, dict) or fields.get("format") != FORMAT:
+        raise InputError("it is not a policy file")
+    if fields.get("version") != FORMAT_VERSION:
+        raise InputError(
+            f"it has format version {fields.get('version')}, and this release reads up to "
+            f"{FORMAT_VERSION}. Upgrade hmip-lab"
+        )
+    return Manifest.parse(fields)
+
+
+def _read_arrays(archive: zipfile.ZipFile) -> ArrayGroups:
+    groups: ArrayGroups = defaultdict(dict)
+    for entry in archive.namelist():
+        if entry != MANIFEST:
+            group, _, name = entry.removesuffix(".npy").partition("/")
+            with archive.open(entry) as file:
+                groups[group][name] = np.lib.format.read_array(file, allow_pickle=False)
+    return groups
+
+
+def _assemble(manifest: Manifest, groups: ArrayGroups) -> tuple[Hierarchy, Calibration]:
+    problem_type = family(manifest.problem.get("family"))
+    settings = problem_type.settings_type.parse(manifest.problem, "problem")
+    network = Network.from_arrays(groups["network"]) if groups["network"] else None
+    problem = problem_type(settings, groups["problem"])
+    predictor = Network.from_arrays(groups["predictor"])
+    scores = groups["calibration"]["scores"]
+    return (
+        Hierarchy(problem, manifest.policy, manifest.quadratic, network),
+        Calibration(manifest.alpha, manifest.value_inputs, predictor, scores),
+    )
