@@ -1,0 +1,1 @@
+"""Losses, networks, and the Lightning parts that train and calibrate a policy."""

@@ -1,0 +1,93 @@
+"""What happens between epochs: progress, metrics, the best weights, and a watch for collapse."""
+
+import copy
+import logging
+import math
+import time
+from collections.abc import Callable
+from typing import Any
+
+from pytorch_lightning import Callback, LightningModule, Trainer
+from tqdm import tqdm
+
+log = logging.getLogger(__name__)
+
+Metrics = dict[str, float]
+COLLAPSED = 0.1  # of the starting size of the upper problem's costs
+
+
+class History(Callback):
+    """Keeps each epoch's metrics, epoch 0 being the untrained network, and shows progress."""
+
+    def __init__(self, report: Callable[[Metrics, int], None], progress: tqdm) -> None:
+        self.epochs: list[Metrics] = []
+        self._report = report
+        self._progress = progress
+        self._began = time.perf_counter()
+
+    def on_validation_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        if not self.epochs:
+            self._record(trainer)
+
+    def on_train_batch_end(self, *_: Any, **__: Any) -> None:
+        self._progress.update()
+
+    def on_train_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        self._record(trainer)
+
+    def _record(self, trainer: Trainer) -> None:
+        metrics = {name: float(value) for name, value in trainer.callback_metrics.items()}
+        metrics["train/seconds"] = time.perf_counter() - self._began
+        self._report(metrics, len(self.epochs))
+        regret = f"eval regret {metrics['eval/regret']:.3%}"
+        self._progress.set_postfix_str(f"epoch {len(self.epochs)}, {regret}", refresh=False)
+        self.epochs.append(metrics)
+
+
+class KeepBest(Callback):
+    """Ends training with the weights of the least evaluation regret."""
+
+    def __init__(self) -> None:
+        self.regret = math.inf
+        self._weights: dict[str, Any] = {}
+
+    def on_validation_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        regret = float(trainer.callback_metrics["eval/regret"])
+        if regret <= self.regret:
+            self.regret, self._weights = regret, copy.deepcopy(pl_module.state_dict())
+
+    def on_train_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        pl_module.load_state_dict(self._weights)
+
+
+class WatchCollapse(Callback):
+    """Warns when the upper problem's costs shrink to nothing, which minimises `z` and `fy` too."""
+
+    def __init__(self) -> None:
+        self._start: float | None = None
+        self._warned = False
+
+    def on_validation_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        size = float(trainer.callback_metrics["eval/cost_size"])
+        if self._start is None:
+            self._start = size
+        elif size < COLLAPSED * self._start and not self._warned:
+            self._warned = True
+            log.warning(
+                "The predicted costs collapsed to %.1f%% of their starting size in epoch %d. That "
+                "minimises this loss but decides nothing: try loss=asl or a lower optimizer.lr.",
+                100 * size / self._start,
+                trainer.current_epoch + 1,
+            )
+
+
+class KeepInterrupt(Callback):
+    """Lightning turns an interrupt into SystemExit; this keeps the original to raise again."""
+
+    def __init__(self) -> None:
+        self.exception: BaseException | None = None
+
+    def on_exception(
+        self, trainer: Trainer, pl_module: LightningModule, exception: BaseException
+    ) -> None:
+        self.exception = exception

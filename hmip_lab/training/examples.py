@@ -1,0 +1,77 @@
+"""Training examples: an instance as the policy sees it, and its label."""
+
+import pickle
+from functools import cached_property
+
+import numpy as np
+
+from hmip_lab.arrays import Floats, Floats32
+from hmip_lab.data.labels import Label
+from hmip_lab.data.splits import Split
+from hmip_lab.policy.hierarchy import Hierarchy
+from hmip_lab.problems.guide import Guide
+
+MEMORY_BUDGET = 500 * 2**20
+
+
+class Example:
+    """`pool` holds the true cost of each decision evaluated so far, by its packed bits."""
+
+    def __init__(
+        self, guide: Guide, inputs: Floats32, label: Label | None, pool: dict[bytes, float]
+    ) -> None:
+        self.guide = guide
+        self.inputs = inputs
+        self._label = label
+        self.pool = pool
+
+    @property
+    def label(self) -> Label:
+        if self._label is None:
+            raise ValueError("This example has no label.")
+        return self._label
+
+    @cached_property
+    def prior_size(self) -> float | None:
+        """The prior's mean |ĉ|; None without a prior."""
+        if not self.guide.recipe.prior:
+            return None
+        return float(np.abs(self.guide.upper(np.zeros(self.guide.size)).cost).mean()) or None
+
+    def true_cost(self, decision: Floats) -> float:
+        key = np.packbits(decision > 0.5).tobytes()
+        if key not in self.pool:
+            self.pool[key] = self.guide.instance.lower(decision).objective
+        return self.pool[key]
+
+    def pooled(self, size: int) -> list[tuple[Floats, float]]:
+        return [
+            (np.unpackbits(np.frombuffer(key, np.uint8), count=size).astype(np.float64), cost)
+            for key, cost in self.pool.items()
+        ]
+
+
+class Examples:
+    """A split's examples. Those that fit the memory budget are kept; the rest are rebuilt."""
+
+    def __init__(self, hierarchy: Hierarchy, split: Split) -> None:
+        self._hierarchy = hierarchy
+        self._split = split
+        self._pools: list[dict[bytes, float]] = [{} for _ in range(len(split))]
+        self._kept: dict[int, Example] = {}
+        self._room = MEMORY_BUDGET // len(pickle.dumps(self._build(0)))
+
+    def __len__(self) -> int:
+        return len(self._split)
+
+    def __getitem__(self, index: int) -> Example:
+        example = self._kept.get(index) or self._build(index)
+        if index < self._room:
+            self._kept[index] = example
+        return example
+
+    def _build(self, index: int) -> Example:
+        theta, labels = self._split.thetas[index], self._split.labels
+        guide = self._hierarchy.guide(self._hierarchy.problem.instance(theta))
+        inputs = self._hierarchy.inputs(guide, theta)
+        return Example(guide, inputs, labels[index] if labels else None, self._pools[index])
