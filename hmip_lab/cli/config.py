@@ -1,0 +1,99 @@
+"""The whole config of a run, checked before any long work."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from omegaconf import OmegaConf
+from pydantic import Field, PositiveFloat, PositiveInt
+
+from hmip_lab.errors import InputError
+from hmip_lab.evaluation.settings import BaselineSettings, SolverName
+from hmip_lab.mip.solvers import require_usable, resolve
+from hmip_lab.policy.hierarchy import Hierarchy, PolicySettings
+from hmip_lab.problems.registry import create_problem
+from hmip_lab.settings import Settings
+from hmip_lab.training.losses import Loss, create_loss
+from hmip_lab.training.settings import TrainingSettings
+
+
+class DataSettings(Settings):
+    seed: int = Field(ge=0)
+    train: int = Field(ge=1, le=10**7)
+    eval: int = Field(ge=1, le=10**6)
+    calibration: int = Field(ge=0, le=10**6)
+    test: int = Field(ge=1, le=10**6)
+
+
+class LabelSettings(Settings):
+    train: Literal["search", "exact"]
+    effort: int = Field(ge=1, le=100_000)
+    gap: float = Field(ge=0, lt=1)
+    time_limit: PositiveFloat
+
+
+class ScaleSettings(Settings):
+    name: Literal["tiny", "default", "paper"]
+
+
+class SolverSettings(Settings):
+    name: SolverName
+
+
+class PathSettings(Settings):
+    root: str
+
+
+class MlflowSettings(Settings):
+    experiment: str = Field(min_length=1, max_length=250)
+
+
+class Config(TrainingSettings):
+    jobs: PositiveInt
+    scale: ScaleSettings
+    problem: dict[str, Any]  # these two are checked by the family and the loss that they name
+    loss: dict[str, Any]
+    solver: SolverSettings
+    data: DataSettings
+    labels: LabelSettings
+    policy: PolicySettings
+    baselines: BaselineSettings
+    paths: PathSettings
+    mlflow: MlflowSettings
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A config that is known to work, with what it names built and `auto` decided."""
+
+    config: Config
+    untrained: Hierarchy
+    loss: Loss
+    solver: str
+    baselines: BaselineSettings
+
+    @property
+    def root(self) -> Path:
+        return Path(self.config.paths.root).expanduser()
+
+    def as_yaml(self) -> str:
+        return OmegaConf.to_yaml(self.config.model_dump())
+
+    @classmethod
+    def check(cls, values: dict[str, Any]) -> Self:
+        config = Config.parse(values)
+        loss = create_loss(config.loss)
+        problem = create_problem(config.problem)
+        if loss.needs_prices and not (problem.has_prices and config.policy.prices):
+            cause = "policy.prices is false" if problem.has_prices else "this family has none"
+            raise InputError(f"loss={loss.name} needs prices, but {cause}. Try loss=cost.")
+        model = problem.instance(problem.example_theta).model()
+        lazy = model.separate is not None
+        solver = resolve(config.solver.name, lazy)
+        timed = list(dict.fromkeys(resolve(name, lazy) for name in config.baselines.solvers))
+        for name in {solver, *timed}:
+            require_usable(model, name)
+        baselines = config.baselines.model_copy(update={"solvers": timed})
+        return cls(
+            config, Hierarchy(problem, config.policy, loss.quadratic), loss, solver, baselines
+        )

@@ -1,0 +1,115 @@
+"""`hmip-lab inspect`: how a file was read, and its optimum."""
+
+import fnmatch
+import json
+import math
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hmip_lab.errors import InputError
+from hmip_lab.files.text import read_text
+from hmip_lab.mip.formats import read_lp, read_mps
+from hmip_lab.mip.model import Model
+from hmip_lab.mip.result import Options, Result
+from hmip_lab.mip.solvers import resolve, solve
+
+MODEL_READERS = {"mps": read_mps, "lp": read_lp}
+
+
+class Reading(NamedTuple):
+    file_format: str
+    sizes: dict[str, int]
+    model: Model
+    solve: Callable[[str, Options], Result]
+
+
+def run(
+    path: Path,
+    file_format: str | None,
+    upper: list[str] | None,
+    solving: bool,
+    solver: str,
+    time_limit: float,
+    as_json: bool,
+) -> None:
+    reading = _read(path, file_format)
+    model = reading.model if upper is None else _marked(reading.model, upper)
+    blocks = model.blocks()
+    facts: dict[str, Any] = {
+        "file": str(path),
+        "format": reading.file_format,
+        **reading.sizes,
+        "sense": "max" if model.maximize else "min",
+        "variables": len(model.cost),
+        "integer_variables": int(model.integer.sum()),
+        "rows": len(model.rows),
+        "nonzeros": int(model.rows.matrix.nnz),
+        "upper_variables": int(model.is_upper.sum()),
+        "blocks": len(blocks),
+        "largest_block": max(map(len, blocks), default=0),
+    }
+    if solving:
+        solver = resolve(solver, lazy=model.separate is not None)
+        result = reading.solve(solver, Options(time_limit=time_limit))
+        sign = -1 if model.maximize else 1
+        facts["status"] = str(result.status)
+        for key, value in (("objective", result.objective), ("bound", result.bound)):
+            facts[key] = sign * value + 0.0 if math.isfinite(value) else None
+        facts["seconds"] = round(result.seconds, 3)
+    if as_json:
+        print(json.dumps(facts))
+    else:
+        for key, value in facts.items():
+            shown = f"{value:.12g}" if isinstance(value, float) else value
+            print(f"{key.replace('_', ' '):18} {'none' if value is None else shown}")
+
+
+def _read(path: Path, file_format: str | None) -> Reading:
+    suffix = Path(path.name.lower().removesuffix(".gz")).suffix[1:]
+    if (name := file_format or suffix) in MODEL_READERS:
+        model = MODEL_READERS[name](path)
+        return Reading(name, {}, model, partial(solve, model))
+
+    from hmip_lab.problems.registry import file_formats  # loads numba, which models do not need
+
+    families = file_formats()
+    known = ", ".join([*MODEL_READERS, *families])
+    if file_format is not None and file_format not in families:
+        raise InputError(f"Unknown format {file_format!r}. The formats: {known}.")
+    read_text(path)  # a missing file should not be told it fits no format
+    instances, refusals = {}, []
+    for name in [file_format] if file_format else families:
+        try:
+            instances[name] = families[name].read(path)
+        except InputError as error:
+            if file_format:
+                raise
+            refusals.append(f"\n  As {name}: {error}")
+    if len(instances) > 1:
+        raise InputError(f"{path} reads as {' and as '.join(instances)}. Choose with --format.")
+    if not instances:
+        raise InputError(
+            f"Cannot tell the format of {path}; --format takes {known}." + "".join(refusals)
+        )
+    name, instance = instances.popitem()
+    exact = partial(families[name].solve_exactly, instance)
+    return Reading(name, instance.sizes, instance.model(), exact)
+
+
+def _marked(model: Model, patterns: list[str]) -> Model:
+    """Mark as upper the variables that match. Only `*` and `?` are special."""
+    is_upper = np.zeros(len(model.cost), bool)
+    for pattern in patterns:
+        expression = re.compile(fnmatch.translate(pattern.replace("[", "[[]")))
+        matches = np.array([expression.match(name) is not None for name in model.names], bool)
+        if not matches.any():
+            some = ", ".join(model.names[:5])
+            raise InputError(f"No variable matches {pattern!r}. The first names: {some}.")
+        is_upper |= matches
+    return replace(model, is_upper=is_upper)

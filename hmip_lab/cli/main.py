@@ -1,0 +1,79 @@
+"""The `hmip-lab` command. Each subcommand's module is imported only when it runs."""
+
+import argparse
+import importlib
+import math
+import sys
+from collections.abc import Callable
+from importlib.metadata import version
+from pathlib import Path
+
+from hmip_lab.cli.exits import clean_exit
+
+
+def main() -> None:
+    if sys.argv[1:2] == ["train"]:  # Hydra parses these arguments itself
+        from hmip_lab.cli import train
+
+        del sys.argv[1]
+        return train.main()
+    arguments = vars(_parser().parse_args())
+    with clean_exit():
+        importlib.import_module(f"hmip_lab.cli.{arguments.pop('command')}").run(**arguments)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="hmip-lab",
+        description="Learns to solve recurring mixed-integer programs in milliseconds.",
+    )
+    parser.add_argument("--version", action="version", version=version("hmip-lab"))
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def command(name: str, purpose: str) -> Callable[..., argparse.Action]:
+        return commands.add_parser(name, help=purpose, description=purpose).add_argument
+
+    command("train", "train, calibrate, test and save a policy; takes Hydra overrides")
+    policy_help = "a policy file, a run's folder, or an MLflow run id"
+
+    add = command("sample", "write fresh instances: theta.csv and the whole models as MPS")
+    add("source", metavar="POLICY", help=policy_help)
+    add("--count", type=_number(int, 1, 10**6), default=10, metavar="N", help="default: 10")
+    add("--seed", type=_number(int, 0), default=0, metavar="S", help="default: 0")
+    add("--out", type=Path, required=True, metavar="DIR", help="the folder to write to")
+
+    add = command("solve", "solve instances with a policy: solutions.csv and a .sol for each")
+    add("source", metavar="POLICY", help=policy_help)
+    add("inputs", nargs="+", type=Path, metavar="INPUT", help="tables of θ, or instance files")
+    add("--out", type=Path, required=True, metavar="DIR", help="the folder to write to")
+
+    add = command("inspect", "show how a model or benchmark file is read, and solve it exactly")
+    add("path", type=Path, metavar="FILE")
+    add(
+        "--format",
+        dest="file_format",
+        metavar="F",
+        help="mps, lp or a benchmark's; default: detect",
+    )
+    add("--upper", nargs="+", metavar="PATTERN", help="names of the upper variables, with * and ?")
+    add("--solve", dest="solving", action="store_true", help="add status, objective and bound")
+    add("--solver", default="auto", help="auto (the default), highs, scip or gurobi")
+    add("--time-limit", type=_number(float, 0), default=math.inf, metavar="S", help="in seconds")
+    add("--json", dest="as_json", action="store_true", help="print JSON")
+
+    add = command("ui", "open the MLflow dashboard on 127.0.0.1")
+    add("--root", type=Path, default=Path(), metavar="DIR", help="the runs' paths.root; default: .")
+    add("--port", type=_number(int, 1, 65535), default=5000, help="default: 5000")
+    return parser
+
+
+def _number(kind: type, least: float, most: float = math.inf) -> Callable[[str], float]:
+    def parse(text: str) -> float:
+        value = kind(text)
+        if not least <= value <= most:
+            wanted = f"at least {least}" if most == math.inf else f"from {least} to {most}"
+            raise argparse.ArgumentTypeError(f"{text} is out of range: it must be {wanted}")
+        return value
+
+    parse.__name__ = kind.__name__  # argparse names it when the text is no number
+    return parse

@@ -1,0 +1,1 @@
+"""Testing a policy beside its baselines, and reporting the outcome."""

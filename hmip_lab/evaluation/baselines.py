@@ -1,0 +1,77 @@
+"""The methods that a policy is compared with."""
+
+import numpy as np
+import torch
+
+from hmip_lab.arrays import Floats
+from hmip_lab.data.splits import Split
+from hmip_lab.evaluation.trials import Method, Outcome, outcome_of
+from hmip_lab.mip.result import Options
+from hmip_lab.mip.solvers import solve
+from hmip_lab.policy.hierarchy import Hierarchy
+from hmip_lab.problems.guide import PLAIN
+from hmip_lab.problems.instance import Answer
+from hmip_lab.problems.problem import Problem
+from hmip_lab.training.networks import Perceptron, regress
+from hmip_lab.training.settings import TrainingSettings
+
+DIRECT_LR = 1e-3
+
+
+def searching(hierarchy: Hierarchy) -> Method:
+    return lambda theta: outcome_of(hierarchy.answer(hierarchy.problem.instance(theta), theta))
+
+
+def heuristic(problem: Problem) -> Method:
+    def method(theta: Floats) -> Outcome:
+        answer = problem.instance(theta).heuristic()
+        return ("no_solution", None, None) if answer is None else outcome_of(answer)
+
+    return method
+
+
+def general_solver(problem: Problem, solver: str, options: Options) -> Method:
+    """A solver on the whole model, started cold."""
+
+    def method(theta: Floats) -> Outcome:
+        result = solve(problem.instance(theta).model(), solver, options)
+        if result.values is None:
+            return result.status, None, None
+        return result.status, Answer(result.values, result.objective, result.bound), None
+
+    return method
+
+
+def nearest_neighbour(problem: Problem, known: Split) -> Method:
+    """The label of the closest known θ, projected."""
+    half_norms = np.einsum("ij,ij->i", known.thetas, known.thetas) / 2
+
+    def method(theta: Floats) -> Outcome:
+        nearest = int(np.argmin(half_norms - known.thetas @ theta))
+        return _projected(problem, theta, known.labels[nearest].decision.astype(np.float64))
+
+    return method
+
+
+def direct_prediction(problem: Problem, known: Split, settings: TrainingSettings) -> Method:
+    """A network on θ fitted to the labels by squared error, projected."""
+    torch.manual_seed(settings.seed)
+    inputs = known.thetas.astype(np.float32)
+    targets = torch.from_numpy(np.array([label.decision for label in known.labels], np.float32))
+    network = regress(
+        Perceptron(inputs, settings.model.layers, settings.model.width, targets.shape[1]),
+        inputs,
+        lambda outputs, rows: outputs - targets[rows],
+        settings.trainer.max_epochs,
+        DIRECT_LR,
+    )
+    return lambda theta: _projected(problem, theta, network(theta))
+
+
+def _projected(problem: Problem, theta: Floats, point: Floats) -> Outcome:
+    """Complete the decision nearest to `point`. For binary x, ‖x − v‖² = (1 − 2v)ᵀx + ‖v‖²."""
+    instance = problem.instance(theta)
+    guide = problem.guide_type(instance, PLAIN)
+    nearest = guide.upper(np.zeros(guide.size)).solve(1 - 2 * point)
+    answer = instance.lower(nearest.decision)
+    return outcome_of(Answer(answer.values, answer.objective, limited=nearest.limited))

@@ -1,0 +1,134 @@
+"""From trials to the figures of `results.json` and the rows of `test.csv`."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from hmip_lab.bounds.metrics import BoundQuality, reaches
+from hmip_lab.data.labels import Label, normalized
+from hmip_lab.evaluation.trials import Trial
+from hmip_lab.mip.result import Status
+from hmip_lab.mip.solvers import SOLVERS
+
+COLUMNS = (
+    *("method", "instance", "status", "feasible", "objective", "bound", "conformal_bound"),
+    *("best_known", "dual_bound", "label_status", "regret", "normalized_regret"),
+    *("normalized_regret_to_bound", "limited", "seconds"),
+)
+
+Row = dict[str, Any]
+
+
+class Scoreboard:
+    """Regret is against the best objective that the label or any method reached.
+
+    That is the optimum only where the label is proven, so it is also given against the dual bound.
+    """
+
+    def __init__(
+        self, trials: Mapping[str, list[Trial]], labels: Sequence[Label], maximize: bool
+    ) -> None:
+        self.trials = trials
+        self.labels = labels
+        self._sign = -1.0 if maximize else 1.0
+        self._best = np.array([label.objective for label in labels])
+        for of_method in trials.values():
+            reached = [trial.objective if trial.feasible else math.inf for trial in of_method]
+            self._best[: len(reached)] = np.minimum(self._best[: len(reached)], reached)
+        self._dual = np.minimum([label.bound for label in labels], self._best)
+
+    def rows(self, method: str) -> list[Row]:
+        """In the problem's own sense, with None for what does not exist."""
+        return [self._row(method, *each) for each in enumerate(self.trials[method])]
+
+    def methods(self) -> dict[str, Row]:
+        return {method: self._summary(method) for method in self.trials}
+
+    def speedups(self) -> dict[str, Row]:
+        """Mean over mean, on the same instances. A floor if the solver ever hit its limit."""
+        policy = self.trials["policy"]
+        return {
+            solver: {
+                "ratio": sum(t.seconds for t in trials)
+                / sum(t.seconds for t in policy[: len(trials)]),
+                "at_least": any(trial.status == Status.TIME_LIMIT for trial in trials),
+            }
+            for solver, trials in self.trials.items()
+            if solver in SOLVERS
+        }
+
+    def bound_quality(self, conformal: bool = True) -> BoundQuality:
+        certain, bound = self._policy_bounds()
+        relaxation = np.array([label.relaxation for label in self.labels])
+        # As in calibration, the best dual bound stands in for an optimum that is not proven.
+        optimum = np.minimum(np.maximum(self._dual, certain), self._best)
+        return BoundQuality.of(bound if conformal else certain, optimum, relaxation)
+
+    def bounds(self) -> Row:
+        certain, conformal = self._policy_bounds()
+        objective = np.array([trial.objective for trial in self.trials["policy"]])
+        relative = np.vectorize(normalized)
+        return {
+            **self.bound_quality().summary(),
+            "conformal_gap": float(relative(objective - conformal, objective).mean()),
+            "certain_gap": float(relative(objective - certain, objective).mean()),
+            "certain_invalid_share": float(np.mean(~reaches(self._best, certain))),
+            "certain_r_rel_plus": self.bound_quality(conformal=False).summary()["r_rel_plus"],
+        }
+
+    def _policy_bounds(self) -> np.ndarray:
+        return np.array([(t.bound, t.conformal_bound) for t in self.trials["policy"]], float).T
+
+    def _row(self, method: str, index: int, trial: Trial) -> Row:
+        best, dual = float(self._best[index]), float(self._dual[index])
+        regret = trial.objective - best if trial.feasible else math.inf
+        return {
+            "method": method,
+            "instance": index,
+            "status": str(trial.status),
+            "feasible": int(trial.feasible),
+            "objective": _finite(trial.objective, self._sign),
+            "bound": _finite(trial.bound, self._sign),
+            "conformal_bound": _finite(trial.conformal_bound, self._sign),
+            "best_known": self._sign * best,
+            "dual_bound": _finite(dual, self._sign),
+            "label_status": str(self.labels[index].status),
+            "regret": _finite(regret),
+            "normalized_regret": _finite(normalized(regret, best)),
+            "normalized_regret_to_bound": _finite(normalized(regret + (best - dual), best)),
+            "limited": int(trial.limited),
+            "seconds": trial.seconds,
+        }
+
+    def _summary(self, method: str) -> Row:
+        """Means over all the method's instances: None if it left one without a solution."""
+        rows = self.rows(method)
+        summary: Row = {"instances": len(rows)}
+        for key in ("regret", "normalized_regret", "normalized_regret_to_bound", "seconds"):
+            summary[key], summary[f"{key}_se"] = mean_and_error([row[key] for row in rows])
+        for key in ("feasible", "limited"):
+            summary[key] = float(np.mean([row[key] for row in rows]))
+        return summary
+
+
+def mean_and_error(values: Sequence[float | None]) -> tuple[float | None, float | None]:
+    if None in values:
+        return None, None
+    array = np.array(values, float)
+    error = float(array.std(ddof=1) / math.sqrt(len(array))) if len(array) > 1 else None
+    return float(array.mean()), error
+
+
+def label_summary(labels: Sequence[Label]) -> Row:
+    return {
+        "count": len(labels),
+        "proven_share": float(np.mean([label.status == Status.OPTIMAL for label in labels])),
+        "gap": _finite(float(np.mean([label.gap for label in labels]))),
+        "seconds": float(np.mean([label.seconds for label in labels])),
+    }
+
+
+def _finite(value: float | None, sign: float = 1.0) -> float | None:
+    return sign * float(value) if value is not None and math.isfinite(value) else None

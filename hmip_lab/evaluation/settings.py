@@ -1,0 +1,16 @@
+"""Which baselines to run."""
+
+from typing import Literal
+
+from pydantic import Field, NonNegativeInt, PositiveFloat
+
+from hmip_lab.settings import Settings
+
+SolverName = Literal["auto", "highs", "scip", "gurobi"]
+
+
+class BaselineSettings(Settings):
+    solvers: list[SolverName]
+    instances: NonNegativeInt
+    gap: float = Field(ge=0, lt=1)
+    time_limit: PositiveFloat
