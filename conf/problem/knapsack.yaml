@@ -1,0 +1,17 @@
+# @package _global_
+problem:
+  name: knapsack
+  family: knapsack
+  seed: 0 # draws the weights, the capacities and A
+  file: null # a Pisinger file as the base instance; then only the next three keys apply
+  theta_size: 100
+  spread: 0.25 # with a file: standard deviation of the factor on each profit
+  floor: 0.05 # the least value of that factor
+  knapsacks: ${by_scale:6,100,100} # at scale tiny, default, paper
+  items: ${by_scale:6,70,100} # in each
+  rows: 1 # in each
+  upper_share: ${by_scale:0.3,null,null} # b₀ as a share of the row sum; null draws it as |N|
+  lower_share: null # the same for the lower capacities
+
+policy:
+  effort: 1

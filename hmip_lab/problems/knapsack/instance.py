@@ -1,0 +1,87 @@
+"""One knapsack of knapsacks and its whole model."""
+
+import math
+import sys
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hmip_lab.arrays import Floats, Floats32
+from hmip_lab.mip.builder import ModelBuilder
+from hmip_lab.mip.model import Model
+from hmip_lab.problems.instance import Answer, Instance
+from hmip_lab.problems.knapsack.decomposition import LowerKnapsacks, decompose
+from hmip_lab.problems.knapsack.packing import NODE_LIMIT, ROUNDING
+from hmip_lab.problems.knapsack.relaxation import relaxed_profit
+from hmip_lab.problems.knapsack.survey import survey
+from hmip_lab.problems.knapsack.upper import UpperRow
+
+LIGHT = 1e-4  # of a capacity; a solver's tolerance could let such an item into a closed knapsack
+
+
+@dataclass(frozen=True)
+class KnapsackInstance(Instance):
+    """The model's columns: `open` by knapsack, then `take` by knapsack and item."""
+
+    maximize = True
+    heuristic_name = "exact_decomposition"
+
+    profit: Floats  # knapsacks × items
+    weight: Floats  # knapsacks × rows × items
+    capacity: Floats  # knapsacks × rows
+    upper_row: UpperRow
+    node_limit: int = NODE_LIMIT
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        return dict(zip(("knapsacks", "rows", "items"), self.weight.shape, strict=True))
+
+    @property
+    def upper_count(self) -> int:
+        return len(self.profit)
+
+    def model(self) -> Model:
+        """Capacities are switched by x. That solves faster than a row y ≤ x for every item."""
+        builder = ModelBuilder()
+        opened = builder.variables("open", self.upper_count, integer=True, is_upper=True)
+        take = builder.variables("take", self.profit.shape, cost=-self.profit, integer=True)
+        self.upper_row.add_to(builder, opened)
+        load = builder.rows("capacity", self.capacity.shape, upper=0)
+        builder.add(load[:, :, None], take[:, None], self.weight)
+        builder.add(load, opened[:, None], -self.capacity)
+        owner, item = np.nonzero((self.weight <= LIGHT * self.capacity[:, :, None]).all(axis=1))
+        link = builder.rows("link", len(item), upper=0)
+        builder.add(link, take[owner, item])
+        builder.add(link, opened[owner], -1)
+        return builder.build(maximize=True)
+
+    def lower(self, decision: Floats) -> Answer:
+        knapsacks = LowerKnapsacks(self, np.zeros(self.upper_count))
+        knapsacks.solve(np.flatnonzero(decision > 0.5))
+        return knapsacks.answer(decision)
+
+    def linear_cost(self) -> Floats:
+        return -self._worth
+
+    def relaxation(self) -> float:
+        return -relaxed_profit(self.profit, self.weight, self.capacity, self.upper_row)
+
+    def heuristic(self) -> Answer:
+        return self.decomposed(math.inf)
+
+    def decomposed(self, deadline: float) -> Answer:
+        """Exact decomposition: the optimum, unless the node limit or the deadline is reached."""
+        ceiling = self.survey()[0]
+        return decompose(self, None, ceiling, sys.maxsize, deadline)
+
+    def survey(self) -> tuple[Floats, Floats, Floats32]:
+        """A first look at the knapsacks that fit into the upper row on their own."""
+        fits = self.upper_row.weight <= self.upper_row.capacity * (1.0 + ROUNDING)
+        return survey(self.profit, self.weight, self.capacity, fits.nonzero()[0])
+
+    @cached_property
+    def _worth(self) -> Floats:
+        knapsacks = LowerKnapsacks(self, np.zeros(self.upper_count))
+        knapsacks.solve(np.arange(self.upper_count))
+        return knapsacks.worth
