@@ -19,3 +19,9 @@ problem:
   fixed_slope: [100, 110] # fixed cost = slope · √(raw capacity) + base
   fixed_base: [0, 90]
   transport_cost: 10 # per unit of demand and distance
+
+optimizer:
+  lr: 0.01
+
+trainer:
+  max_epochs: ${by_scale:5,12,12}

@@ -22,7 +22,7 @@ class Split:
 
 
 def sample_thetas(problem: Problem, seed: int, stream: str, count: int) -> Floats:
-    """Instance i depends on the seed, the stream and i alone, so a larger draw extends a smaller."""
+    """Instance i depends on the seed, the stream and i alone, so more extend fewer."""
     thetas = np.empty((count, problem.theta_size))
     for index in range(count):
         source = np.random.SeedSequence(seed, spawn_key=(STREAMS.index(stream), index))

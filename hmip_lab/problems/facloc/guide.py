@@ -1,5 +1,6 @@
 """The recipes for facility location: prices per client, or a cost per site."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -60,7 +61,7 @@ class FacilityGuide(Guide[FacilityInstance]):
     def search(self, output: Floats, effort: int) -> Answer:
         if not self.recipe.prices:
             return super().search(output, effort)
-        steps = max(min(effort, 3), round(STEP_SHARE * effort))
+        steps = math.ceil(STEP_SHARE * effort)
         offset = float(self.recipe.quadratic)
         decision, bound, _, limited = self._search(
             self._prices(output), offset, steps, effort - steps

@@ -10,7 +10,9 @@ from hmip_lab.problems.kernels import kernel
 
 PROVEN = 1e-9
 MOMENTUM = 0.5  # damps the zigzag of plain subgradient steps
-SHRINK = 0.8  # Polyak's step, after one that did not raise the bound
+# Shares of Polyak's step: it grows after raising the bound, shrinks otherwise, and starts over
+# once it is too short to reach new decisions.
+FIRST_STEP, GROW, SHRINK, LONGEST, SHORTEST = 0.4, 1.25, 0.7, 1.0, 0.01
 
 
 @kernel
@@ -40,7 +42,13 @@ def search(
     cut_cost, cut_constant = np.empty((steps, sites)), np.empty(steps)
     tried = np.empty(steps + swaps)
     best = np.zeros(sites)
-    objective, bound, limited, step_size, best_shortfall_price = np.inf, -np.inf, False, 1.0, 0.0
+    objective, bound, limited, step_size, best_shortfall_price = (
+        np.inf,
+        -np.inf,
+        False,
+        FIRST_STEP,
+        0.0,
+    )
     best_step, best_prices = 0, prices
     for step in range(steps):
         cost = price_sites(prices, fixed_cost, capacity, demand, unit_cost)
@@ -65,9 +73,9 @@ def search(
         limited |= cut_short
         if dual > bound:
             bound, best_step, best_shortfall_price = dual, step, price
-            best_prices = prices.copy()
+            best_prices, step_size = prices.copy(), min(GROW * step_size, LONGEST)
         else:
-            step_size *= SHRINK
+            step_size = SHRINK * step_size if step_size > SHORTEST else LONGEST
         if _is_new(decision, tried, step):
             value = transport(
                 decision, fixed_cost, capacity, demand, unit_cost, unmet_cost, objective, scratch
@@ -121,11 +129,10 @@ def _is_new(decision: Floats, tried: Floats, count: int) -> bool:
     for j in range(len(decision)):
         if decision[j] > 0.5:
             code += np.sin(j * j + 1.0)
-    tried[count] = code
-    for earlier in range(count):
-        if tried[earlier] == code:
-            return False
-    return True
+    tried[count], first = code, 0
+    while tried[first] != code:
+        first += 1
+    return first == count
 
 
 @kernel

@@ -14,4 +14,6 @@ def kernel(function: Function) -> Function:
     The cache watches only the kernel's own file: after editing a kernel that another file calls,
     delete the caller's `__pycache__`.
     """
-    return cast(Function, njit(cache=True, nogil=True, error_model="numpy")(function))
+    return cast(
+        Function, njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    )
