@@ -15,3 +15,11 @@ problem:
 
 policy:
   effort: 1
+
+data: # few instances have any regret, so it takes many to compare two policies
+  train: ${by_scale:96,2000,2000}
+  eval: ${by_scale:16,400,400}
+  test: ${by_scale:16,400,400}
+
+trainer:
+  max_epochs: ${by_scale:5,10,10}

@@ -35,7 +35,7 @@ class KnapsackInstance(Instance):
 
     @property
     def sizes(self) -> dict[str, int]:
-        return dict(zip(("knapsacks", "rows", "items"), self.weight.shape, strict=True))
+        return dict(zip(("knapsacks", "lower_rows", "items"), self.weight.shape, strict=True))
 
     @property
     def upper_count(self) -> int:
