@@ -1,0 +1,66 @@
+"""The recipes for routing: a gain for each pair of a vehicle and a node."""
+
+import numpy as np
+
+from hmip_lab.arrays import Floats, Floats32
+from hmip_lab.problems.guide import Guide
+from hmip_lab.problems.instance import Answer
+from hmip_lab.problems.routing.instance import RoutingInstance
+from hmip_lab.problems.routing.orienteering import serve
+from hmip_lab.problems.routing.search import improve
+from hmip_lab.problems.routing.upper import AssignNodes
+
+TERRITORY = 3.0  # its weight in the prior, beside that of remoteness
+LEAST_GAIN = 0.1  # of any pair in the prior, for a unit of reward
+LEANING = 0.05  # how far the search goes on trusting the network's output
+
+
+class RoutingGuide(Guide[RoutingInstance]):
+    @property
+    def size(self) -> int:
+        return self.instance.upper_count
+
+    def features(self) -> Floats32:
+        fleet, task = self.instance.fleet, self.instance.task
+        fuel, capacity = task.fuel[:, None], task.capacity[:, None] + 1e-300
+        reward = task.reward / (task.reward.mean() or 1.0)
+        claims = fleet.territory * task.allowed
+        columns = [
+            task.allowed,
+            fleet.territory,
+            fleet.remoteness,
+            np.minimum(fleet.trip, fuel) / fuel,
+            fuel / fuel.max(),
+            capacity / capacity.max(),
+            reward,
+            np.minimum(task.load, capacity) / capacity,
+            claims @ reward[:, None] / len(reward),
+            task.load.sum() / (task.load.sum() + capacity.sum()),
+        ]
+        features = np.empty((*task.allowed.shape, len(columns)), np.float32)
+        for k, column in enumerate(columns):
+            features[:, :, k] = column
+        return features.reshape(self.size, -1)
+
+    def upper(self, output: Floats) -> AssignNodes:
+        fleet, task = self.instance.fleet, self.instance.task
+        permitted = task.allowed if self.recipe.informed else task.load <= task.capacity[:, None]
+        if not self.recipe.prior:
+            return AssignNodes(task, permitted, output, np.ones(1))
+        prior = LEAST_GAIN + fleet.remoteness + TERRITORY * fleet.territory
+        cost = task.reward * (output.reshape(prior.shape) - prior)
+        return AssignNodes(task, permitted, cost.ravel(), task.reward)
+
+    def search(self, output: Floats, effort: int) -> Answer:
+        """After the upper and the lower solve, each unit of effort is a step of `improve`."""
+        instance, upper = self.instance, self.upper(output)
+        task, nearest = instance.task, instance.fleet.nearest
+        first = upper.solve(self.policy_cost(upper))
+        given = first.decision.reshape(task.allowed.shape) > 0.5
+        plan, limited = serve(task, nearest, given)
+        if effort == 1:
+            return instance.answer(plan, given, limited or first.limited)
+        # Without a prior, the output has no known scale.
+        leaning = -LEANING * self.recipe.prior * output.reshape(given.shape)
+        plan = improve(task, nearest, plan, leaning, effort - 1)
+        return instance.answer(plan, limited=limited or first.limited)

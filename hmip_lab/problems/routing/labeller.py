@@ -1,0 +1,94 @@
+"""The best routes and the best bound that the time allows."""
+
+import math
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from hmip_lab.mip.result import Options, Result, Status
+from hmip_lab.mip.solvers import solve
+from hmip_lab.problems.routing.assignment import assign
+from hmip_lab.problems.routing.columns import RouteProgram
+from hmip_lab.problems.routing.instance import RoutingInstance
+from hmip_lab.problems.routing.plan import Plan, Task, insert_greedily
+from hmip_lab.problems.routing.search import capacity_bound, collected, improve
+
+SHORT_RUNS, SHORT_STEPS = 8, 10  # steps a node
+LONG_RUNS, LONG_STEPS = 20, 1  # steps for each pair of nodes
+BOUND_SHARE = 0.8  # of the time, at most
+LEANING = 0.12  # of the long searches, towards the linear program's solution
+PACKING_NODE_LIMIT = 500_000
+
+
+def label(instance: RoutingInstance, solver: str, options: Options) -> Result:
+    """Short searches, a bound, long searches; then the general solver, if there is still a gap."""
+    began = time.perf_counter()
+    deadline = began + options.time_limit
+    task, nearest, nodes = instance.task, instance.fleet.nearest, len(instance.reward)
+    greedy, leaning = insert_greedily(task), np.zeros(task.allowed.shape)
+    plans = [
+        improve(task, nearest, greedy, leaning, SHORT_STEPS * nodes, seed)
+        for seed in range(SHORT_RUNS)
+    ]
+    best, bound = _best(task, plans), capacity_bound(task)
+
+    def proven(reward: float) -> bool:
+        return _rounded(task, bound) <= reward * (1 + max(options.gap, 1e-8))
+
+    if instance.formulation.fuel_is_ample.mean() > 0.5:
+        bound = min(bound, _packing_bound(task))
+    elif not proven(collected(task, best)):
+        program = RouteProgram(task)
+        for plan in plans:
+            for v, route in enumerate(plan.routes()):
+                program.add(v, route)
+        bound = min(bound, program.bound(began + BOUND_SHARE * options.time_limit))
+        leaning = LEANING * program.shares()
+    for run in range(LONG_RUNS):
+        if proven(collected(task, best)) or time.perf_counter() > deadline:
+            break
+        found = improve(task, nearest, best, leaning, LONG_STEPS * nodes**2, SHORT_RUNS + run)
+        best = _best(task, [found, best])
+
+    answer = instance.answer(best)
+    values, reward, status = answer.values, -answer.objective, Status.TIME_LIMIT
+    if not proven(reward) and (left := deadline - time.perf_counter()) > 0:
+        result = solve(instance.model(), solver, replace(options, start=values, time_limit=left))
+        bound, status = min(bound, -result.bound), result.status
+        if result.values is not None and -result.objective > reward:
+            values, reward = result.values.copy(), -result.objective
+            count = instance.upper_count  # a solver may give a vehicle nodes that it never serves
+            values[:count] = values[count : 2 * count]
+    if proven(reward):
+        status = Status.OPTIMAL
+    bound = max(_rounded(task, bound), reward)
+    return Result(status, values, -reward, -bound, time.perf_counter() - began)
+
+
+def _best(task: Task, plans: list[Plan]) -> Plan:
+    return max(plans, key=lambda plan: collected(task, plan))
+
+
+def _rounded(task: Task, bound: float) -> float:
+    """Whole rewards sum to a multiple of their greatest common divisor."""
+    if (task.reward % 1).any() or not task.reward.any():
+        return bound
+    step = math.gcd(*map(int, task.reward))
+    return float(step * math.floor(bound * (1 + 1e-9) / step + 1e-6))
+
+
+def _packing_bound(task: Task) -> float:
+    """Pack the smallest vehicles exactly, as many as the search can prove; the others fill up."""
+    order, least = np.argsort(task.capacity), math.inf
+    for count in range(1, len(order) + 1):
+        small, rest = order[:count], order[count:]
+        gain = np.ascontiguousarray((task.allowed[small] * task.reward).T)
+        _, packed, limited = assign(gain, task.load, task.capacity[small], PACKING_NODE_LIMIT)
+        if limited:
+            break
+        others = task._replace(
+            capacity=task.capacity[rest], fuel=task.fuel[rest], allowed=task.allowed[rest]
+        )
+        least = min(least, packed + capacity_bound(others))
+    return least

@@ -1,0 +1,37 @@
+"""The upper problem of routing: a generalised assignment of nodes to vehicles."""
+
+import numpy as np
+
+from hmip_lab.arrays import Bools, Floats
+from hmip_lab.mip.builder import ModelBuilder
+from hmip_lab.mip.model import Model
+from hmip_lab.problems.routing.assignment import assign
+from hmip_lab.problems.routing.formulation import add_assignment
+from hmip_lab.problems.routing.plan import Task
+from hmip_lab.problems.upper import UpperProblem, UpperSolution
+
+NODE_LIMIT = 3000
+
+
+class AssignNodes(UpperProblem):
+    """Only `permitted` pairs may be chosen. `slope` is the change in ĉ that an output of 1 makes."""
+
+    def __init__(self, task: Task, permitted: Bools, cost: Floats, slope: Floats) -> None:
+        self.task = task
+        self.permitted = permitted
+        self.cost = cost
+        self.slope = slope
+
+    def model(self, cost: Floats) -> Model:
+        builder = ModelBuilder()
+        add_assignment(builder, self.task, cost.reshape(self.permitted.shape), self.permitted)
+        return builder.build()
+
+    def solve(self, cost: Floats) -> UpperSolution:
+        gain = np.ascontiguousarray((-cost.reshape(self.permitted.shape) * self.permitted).T)
+        owner, bound, limited = assign(gain, self.task.load, self.task.capacity, NODE_LIMIT)
+        given = owner == np.arange(len(self.permitted))[:, None]
+        return UpperSolution(given.ravel().astype(np.float64), -bound, limited)
+
+    def gradient(self, decision: Floats) -> Floats:
+        return (self.slope * decision.reshape(self.permitted.shape)).ravel()
