@@ -1,0 +1,5 @@
+"""Stochastic vehicle scheduling."""
+
+from hmip_lab.problems.scheduling.problem import VehicleScheduling
+
+FAMILY = VehicleScheduling

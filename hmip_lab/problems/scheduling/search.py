@@ -1,0 +1,57 @@
+"""Improves a schedule: cut all routes at one moment, and rejoin the halves at their true cost."""
+
+import numpy as np
+
+from hmip_lab.arrays import Floats, Ints
+from hmip_lab.problems.kernels import kernel
+from hmip_lab.problems.scheduling.assignment import match
+from hmip_lab.problems.scheduling.delays import Graph, propagate, successors, tail_cost
+
+GOLDEN = 0.6180339887498949  # its multiples spread any number of cuts evenly over the day
+
+
+@kernel
+def improve(graph: Graph, previous: Ints, cuts: int) -> tuple[Ints, float]:
+    """The schedule after this many cuts, and its cost without the intrinsic delays."""
+    inherited, cost = propagate(graph, previous)
+    for step in range(1, cuts + 1):
+        cut = 1 + int(step * GOLDEN % 1.0 * (len(previous) - 1))
+        candidate = _rejoin(graph, previous, inherited, cut)
+        new_inherited, new_cost = propagate(graph, candidate)
+        if new_cost <= cost:
+            previous, inherited, cost = candidate, new_inherited, new_cost
+    return previous, cost
+
+
+@kernel
+def _rejoin(graph: Graph, previous: Ints, inherited: Floats, cut: int) -> Ints:
+    """The best schedule that differs only in links from a task before `cut` to one from it on."""
+    count = len(previous)
+    following = successors(previous)
+    heads, tails = np.empty(count, np.int64), np.empty(count, np.int64)
+    rejoined = np.empty(count, np.int64)
+    head_count = tail_count = 0
+    for v in range(count):
+        rejoined[v] = previous[v]
+        if v < cut <= following[v]:
+            heads[head_count] = v
+            head_count += 1
+        elif v >= cut and not cut <= previous[v] < count:
+            tails[tail_count] = v
+            tail_count += 1
+    size = max(head_count, tail_count)
+    gain, scratch = np.zeros((size, size)), np.empty(inherited.shape[1])
+    for j in range(tail_count):
+        v = tails[j]
+        alone = graph.vehicle_cost + tail_cost(
+            graph, following, count, v, inherited[count], scratch
+        )
+        for i in range(head_count):
+            u = heads[i]
+            if graph.arc_of[u, v] >= 0:
+                joined = tail_cost(graph, following, u, v, inherited[u], scratch)
+                gain[i, j] = min(joined - alone, 0.0)
+    head_of = match(gain)[0]
+    for j in range(tail_count):
+        rejoined[tails[j]] = heads[head_of[j]] if head_of[j] < size else count
+    return rejoined

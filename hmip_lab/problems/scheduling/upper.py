@@ -1,0 +1,41 @@
+"""The upper problem of vehicle scheduling: link the tasks into routes."""
+
+import numpy as np
+
+from hmip_lab.arrays import Floats, Ints
+from hmip_lab.mip.builder import ModelBuilder
+from hmip_lab.mip.model import Model
+from hmip_lab.problems.scheduling.assignment import link_tasks
+from hmip_lab.problems.upper import UpperProblem, UpperSolution
+
+
+class LinkTasks(UpperProblem):
+    """Choose arcs, at most one into and one out of each task.
+
+    An output of 1 raises the ĉ of its pair in `pairs` by its `unit`.
+    """
+
+    def __init__(self, arc_of: Ints, cost: Floats, pairs: Ints, unit: Floats) -> None:
+        self.arc_of = arc_of
+        self.cost = cost
+        self.pairs = pairs
+        self.unit = unit
+
+    def model(self, cost: Floats) -> Model:
+        exists, builder = self.arc_of[:-1] >= 0, ModelBuilder()
+        link = builder.variables(
+            "link", exists.shape, cost=cost.reshape(exists.shape), upper=exists, integer=True
+        )
+        builder.add(builder.rows("enter", len(link), upper=1), link)
+        builder.add(builder.rows("leave", len(link), upper=1)[:, None], link)
+        return builder.build()
+
+    def solve(self, cost: Floats) -> UpperSolution:
+        count = self.arc_of.shape[1]
+        previous, value, _, _ = link_tasks(cost.reshape(count, count), self.arc_of)
+        links = np.zeros((count + 1, count))
+        links[previous, np.arange(count)] = 1.0
+        return UpperSolution(links[:-1].ravel(), value, limited=False)
+
+    def gradient(self, decision: Floats) -> Floats:
+        return self.unit * decision[self.pairs]
