@@ -4,9 +4,11 @@ defaults:
   - scale: default
   - model: small
   - solver: auto
+  - baselines: default
   - problem: facloc
   - loss: asl
   - experiment: null
+  - sweep: null
   - debug: null
 
 seed: 0
@@ -20,6 +22,7 @@ labels:
   effort: 200 # of that search
   gap: 1.0e-7
   time_limit: 100 # seconds an instance
+  engine: local # or ray
 
 policy:
   effort: 20 # upper decisions tried; 1 is the paper
@@ -44,12 +47,6 @@ conformal:
   epochs: 200
   lr: 0.01
 
-baselines:
-  solvers: ["${solver.name}"] # timed beside the policy
-  instances: 10 # of the test split; 0 skips the solvers
-  gap: 1.0e-4
-  time_limit: 100
-
 paths:
   root: . # holds labels/, mlflow.db, outputs/ and multirun/
 
@@ -62,6 +59,9 @@ hydra:
     dir: ${paths.root}/outputs/${now:%Y-%m-%d_%H-%M-%S_%f}
   sweep:
     dir: ${paths.root}/multirun/${now:%Y-%m-%d_%H-%M-%S_%f}
+  callbacks:
+    compare:
+      _target_: hmip_lab.cli.sweeps.CompareSweep
   job:
     name: train
     chdir: false

@@ -1,6 +1,10 @@
 """Where MLflow's store is, and how to reach it."""
 
 import os
+import re
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 from urllib.parse import quote
@@ -46,3 +50,21 @@ def mlflow_client(uri: str) -> "MlflowClient":
     from mlflow import MlflowClient
 
     return MlflowClient(uri)
+
+
+def is_run_id(source: object) -> bool:
+    return re.fullmatch("[0-9a-f]{32}", str(source)) is not None and not Path(str(source)).exists()
+
+
+@contextmanager
+def run_artifact(run_id: str, name: str) -> Iterator[Path]:
+    """A temporary copy of a run's file, from the store of the working directory."""
+    client = mlflow_client(existing_store_uri(Path()))
+    from mlflow.exceptions import MlflowException
+
+    with tempfile.TemporaryDirectory() as folder:
+        try:
+            path = Path(client.download_artifacts(run_id, name, folder))
+        except (MlflowException, OSError) as error:
+            raise InputError(f"Cannot get {name} of the MLflow run {run_id}: {error}") from None
+        yield path

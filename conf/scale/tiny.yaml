@@ -11,6 +11,3 @@ data:
 
 trainer:
   max_epochs: 5
-
-baselines:
-  instances: 3

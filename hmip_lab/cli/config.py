@@ -1,12 +1,14 @@
 """The whole config of a run, checked before any long work."""
 
 from dataclasses import dataclass
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, Literal, Self
 
 from omegaconf import OmegaConf
 from pydantic import Field, PositiveFloat, PositiveInt
 
+from hmip_lab.data.engines import Engine
 from hmip_lab.errors import InputError
 from hmip_lab.evaluation.settings import BaselineSettings, SolverName
 from hmip_lab.mip.solvers import require_usable, resolve
@@ -30,6 +32,7 @@ class LabelSettings(Settings):
     effort: int = Field(ge=1, le=100_000)
     gap: float = Field(ge=0, lt=1)
     time_limit: PositiveFloat
+    engine: Engine
 
 
 class ScaleSettings(Settings):
@@ -71,6 +74,7 @@ class Plan:
     loss: Loss
     solver: str
     baselines: BaselineSettings
+    skipped: dict[str, str]  # solvers that cannot be baselines here, and why
 
     @property
     def root(self) -> Path:
@@ -90,10 +94,16 @@ class Plan:
         model = problem.instance(problem.example_theta).model()
         lazy = model.separate is not None
         solver = resolve(config.solver.name, lazy)
-        timed = list(dict.fromkeys(resolve(name, lazy) for name in config.baselines.solvers))
-        for name in {solver, *timed}:
-            require_usable(model, name)
+        require_usable(model, solver)
+        timed, skipped = [], {}
+        for name in dict.fromkeys(resolve(name, lazy) for name in config.baselines.solvers):
+            try:
+                require_usable(model, name)
+                timed.append(name)
+            except InputError as refusal:
+                skipped[name] = str(refusal)
+        if config.labels.engine == "ray" and find_spec("ray") is None:
+            raise InputError("labels.engine=ray needs Ray: install hmip-lab with its `ray` extra.")
         baselines = config.baselines.model_copy(update={"solvers": timed})
-        return cls(
-            config, Hierarchy(problem, config.policy, loss.quadratic), loss, solver, baselines
-        )
+        untrained = Hierarchy(problem, config.policy, loss.quadratic)
+        return cls(config, untrained, loss, solver, baselines, skipped)

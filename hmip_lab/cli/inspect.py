@@ -44,7 +44,7 @@ def run(
     facts: dict[str, Any] = {
         "file": str(path),
         "format": reading.file_format,
-        **reading.sizes,
+        "sizes": reading.sizes,
         "sense": "max" if model.maximize else "min",
         "variables": len(model.cost),
         "integer_variables": int(model.integer.sum()),
@@ -67,7 +67,9 @@ def run(
     else:
         for key, value in facts.items():
             shown = f"{value:.12g}" if isinstance(value, float) else value
-            print(f"{key.replace('_', ' '):18} {'none' if value is None else shown}")
+            if isinstance(value, dict):
+                shown = ", ".join(f"{count} {name}" for name, count in value.items()) or None
+            print(f"{key.replace('_', ' '):18} {'none' if shown is None else shown}")
 
 
 def _read(path: Path, file_format: str | None) -> Reading:

@@ -61,6 +61,13 @@ def _parser() -> argparse.ArgumentParser:
     add("--time-limit", type=_number(float, 0), default=math.inf, metavar="S", help="in seconds")
     add("--json", dest="as_json", action="store_true", help="print JSON")
 
+    add = command("compare", "one table and shared figures over runs, averaged over seeds")
+    runs_help = "folders of runs or sweeps, or MLflow run ids; default: outputs/ and multirun/"
+    add("sources", nargs="*", metavar="RUN", help=runs_help)
+    add("--out", type=Path, default=Path("comparison"), metavar="DIR", help="default: comparison")
+    styles = ("text", "csv", "markdown", "latex")
+    add("--format", dest="style", choices=styles, default="text", help="of the table printed")
+
     add = command("ui", "open the MLflow dashboard on 127.0.0.1")
     add("--root", type=Path, default=Path(), metavar="DIR", help="the runs' paths.root; default: .")
     add("--port", type=_number(int, 1, 65535), default=5000, help="default: 5000")

@@ -8,13 +8,17 @@ from pathlib import Path
 
 from hmip_lab.cli.config import Plan
 from hmip_lab.cli.tracking import Tracker
+from hmip_lab.evaluation.figures import save_figure, write_figures
+from hmip_lab.evaluation.markup import as_text
 from hmip_lab.evaluation.metrics import COLUMNS, Scoreboard
 from hmip_lab.evaluation.report import write_report
-from hmip_lab.evaluation.tables import Results, as_text, effort_table, findings, method_table
-from hmip_lab.files.atomic import atomic_write, write_text
+from hmip_lab.evaluation.tables import RESULTS_FILE, Results, effort_table, findings, method_table
+from hmip_lab.files.atomic import write_text
 from hmip_lab.files.records import write_records
 from hmip_lab.policy.policy import POLICY_FILE
 from hmip_lab.problems.instance import Instance
+
+FIGURES = "figures"
 
 
 def run_parameters(plan: Plan) -> dict[str, object]:
@@ -38,19 +42,17 @@ def write_results(
     folder: Path, results: Results, board: Scoreboard, first: Instance, plan: Plan
 ) -> list[Path]:
     """Write `results.json`, `test.csv` and `report.html`; `first` is the first test instance."""
-    write_text(folder / "results.json", json.dumps(results, indent=1, allow_nan=False))
+    write_text(folder / RESULTS_FILE, json.dumps(results, indent=1, allow_nan=False))
     rows = [row for method in board.trials for row in board.rows(method)]
     write_records(folder / "test.csv", COLUMNS, rows)
-    figures = []
+    figures = write_figures({results["loss"]: [results]}, folder / FIGURES)
     values = board.trials["policy"][0].values
     if values is not None and (picture := first.picture(values.toarray())) is not None:
-        figures.append(folder / "solution.png")
-        with atomic_write(figures[-1]) as file:
-            picture.savefig(file, format="png", dpi=130)
+        figures.append(save_figure(picture, folder / FIGURES / "solution.png"))
     tables = {"Test split": method_table(results), "Effort": effort_table(results)}
     title = f"{results['problem']} with loss {results['loss']}"
     write_report(folder / "report.html", title, findings(results), tables, figures, plan.as_yaml())
-    return [*(folder / name for name in ("results.json", "test.csv", "report.html")), *figures]
+    return [*(folder / name for name in (RESULTS_FILE, "test.csv", "report.html")), *figures]
 
 
 def log_results(tracker: Tracker, results: Results, files: list[Path]) -> None:
@@ -65,7 +67,7 @@ def log_results(tracker: Tracker, results: Results, files: list[Path]) -> None:
                 metrics[f"{prefix}/{key}"] = method[key]
     tracker.log_metrics(metrics)
     for path in files:
-        tracker.log_file(path)
+        tracker.log_file(path, FIGURES if path.suffix == ".png" else None)
 
 
 def closing_words(results: Results, folder: Path, root: Path) -> str:

@@ -1,36 +1,38 @@
 """A run from start to end: labels, training, calibration, the test, and their record."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 from hmip_lab.cli.config import Plan
 from hmip_lab.cli.record import closing_words, log_results, run_parameters, write_results
+from hmip_lab.cli.sweeps import Job
 from hmip_lab.cli.tracking import tracked_run
 from hmip_lab.data.labelling import label_all
 from hmip_lab.data.labels import ExactLabeller, SearchLabeller
 from hmip_lab.data.splits import SPLITS, Split, sample_thetas
 from hmip_lab.evaluation.metrics import Scoreboard, label_summary
-from hmip_lab.evaluation.testing import run_trials
+from hmip_lab.evaluation.testing import coverage, run_trials
 from hmip_lab.files.atomic import write_text
 from hmip_lab.policy.archive import write_policy
 from hmip_lab.policy.policy import POLICY_FILE
 from hmip_lab.training.fit import fit
 
 
-def run(plan: Plan, folder: Path) -> float:
-    """Write the run's files to `folder`, print its summary, and return the evaluation regret."""
-    config, problem = plan.config, plan.untrained.problem
-    name = f"{problem.settings.name}-{plan.loss.name}"
+def run(plan: Plan, job: Job, finish_compiling: Callable[[], None]) -> float:
+    """Write the run's files to the job's folder, print its summary, and return the evaluation regret."""
+    config, problem, folder = plan.config, plan.untrained.problem, job.folder
+    name = job.varying or f"{problem.settings.name}-{plan.loss.name}"
     tags = {"problem": problem.settings.name, "loss": plan.loss.name, "folder": str(folder)}
     seconds: dict[str, float] = {}
-    with tracked_run(plan.root, config.mlflow.experiment, name, tags) as tracker:
+    with tracked_run(plan.root, config.mlflow.experiment, name, tags, job.sweep) as tracker:
         tracker.log_params(run_parameters(plan))
         write_text(folder / "config.yaml", plan.as_yaml())
         tracker.log_file(folder / "config.yaml")
 
+        with _timed(seconds, "compile"):
+            finish_compiling()
         with _timed(seconds, "label"):
             splits = _labelled_splits(plan)
         with _timed(seconds, "train"):
@@ -38,9 +40,9 @@ def run(plan: Plan, folder: Path) -> float:
         seconds["train"] -= trained.calibration_seconds
         seconds["calibrate"] = trained.calibration_seconds
         write_policy(folder / POLICY_FILE, trained.hierarchy, trained.calibration)
-        tracker.log_file(folder / POLICY_FILE)
+        tracker.log_policy(folder / POLICY_FILE)
         with _timed(seconds, "test"):
-            trials = run_trials(folder / POLICY_FILE, splits, plan.baselines, config)
+            trials = run_trials(folder / POLICY_FILE, splits, plan.baselines, config, plan.root)
 
         first = problem.instance(splits["test"].thetas[0])
         board = Scoreboard(trials, splits["test"].labels, first.maximize)
@@ -55,7 +57,12 @@ def run(plan: Plan, folder: Path) -> float:
             "bounds": {"alpha": config.conformal.alpha, **board.bounds()},
             "labels": {key: label_summary(s.labels) for key, s in splits.items() if s.labels},
             "seconds": seconds,
+            "skipped": plan.skipped,
+            "overrides": job.overrides,
+            "config": config.model_dump(),
             "epochs": trained.epochs,
+            "coverage": coverage(trained.hierarchy, trained.calibration, splits["test"]),
+            "bound_quality": board.gaps_left(),
         }
         files = write_results(folder, results, board, first, plan)
         log_results(tracker, results, files)
@@ -65,8 +72,6 @@ def run(plan: Plan, folder: Path) -> float:
 
 def _labelled_splits(plan: Plan) -> dict[str, Split]:
     config, problem = plan.config, plan.untrained.problem
-    # Compile here, once, and not in every worker at the same time.
-    problem.search(problem.instance(problem.example_theta), effort=1)
     exact = ExactLabeller(plan.solver, config.labels.gap, config.labels.time_limit)
     search = SearchLabeller(config.labels.effort)
     splits = {}
@@ -76,7 +81,9 @@ def _labelled_splits(plan: Plan) -> dict[str, Split]:
         if name != "train" or plan.loss.needs_labels:
             searched = name == "train" and config.labels.train == "search"
             labeller = search if searched else exact
-            labels = label_all(problem, thetas, labeller, plan.root, config.jobs, name)
+            labels = label_all(
+                problem, thetas, labeller, plan.root, config.jobs, name, config.labels.engine
+            )
         splits[name] = Split(thetas, labels)
     return splits
 

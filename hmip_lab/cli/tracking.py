@@ -1,15 +1,16 @@
 """One MLflow run, from its creation to its true final status."""
 
+import hashlib
 import math
 import os
 import platform
+import tempfile
 import time
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 from filelock import FileLock
 
@@ -18,11 +19,12 @@ from hmip_lab.store import local_database, mlflow_client, quieten_mlflow, sqlite
 
 quieten_mlflow()
 
-from mlflow import MlflowClient  # noqa: E402
+from mlflow import MlflowClient, pyfunc  # noqa: E402
 from mlflow.entities import Metric, Param  # noqa: E402
 from mlflow.exceptions import MlflowException  # noqa: E402
 
-LIBRARIES = ("hmip-lab", "torch", "pytorch-lightning", "numpy", "numba", "highspy", "PySCIPOpt")
+POLICY_LIBRARIES = ("numpy", "scipy", "numba", "pydantic", "highspy")
+LIBRARIES = ("hmip-lab", "torch", "pytorch-lightning", "PySCIPOpt", *POLICY_LIBRARIES)
 
 
 class Tracker:
@@ -47,14 +49,33 @@ class Tracker:
     def log_file(self, path: Path, folder: str | None = None) -> None:
         self._client.log_artifact(self.run_id, str(path), folder)
 
+    def log_policy(self, path: Path) -> None:
+        """As a file, and as the MLflow model `runs:/RUN_ID/model`."""
+        self.log_file(path)
+        with tempfile.TemporaryDirectory() as folder:
+            # hmip-lab is not on an index, so its name there could fetch a stranger's package.
+            needs = [f"{name}=={version(name)}" for name in ("mlflow", *POLICY_LIBRARIES)]
+            pyfunc.save_model(
+                f"{folder}/model", "hmip_lab.policy.pyfunc", str(path), pip_requirements=needs
+            )
+            self._client.log_artifacts(self.run_id, f"{folder}/model", "model")
+
 
 @contextmanager
-def tracked_run(root: Path, experiment: str, name: str, tags: dict[str, Any]) -> Iterator[Tracker]:
-    versions = {f"version.{library}": version(library) for library in LIBRARIES}
-    versions["version.python"] = platform.python_version()
+def tracked_run(
+    root: Path, experiment: str, name: str, tags: dict[str, str], sweep: Path | None = None
+) -> Iterator[Tracker]:
+    tags = tags | {f"version.{library}": version(library) for library in LIBRARIES}
+    tags["version.python"] = platform.python_version()
+    root.mkdir(parents=True, exist_ok=True)
     try:
-        client, experiment_id = _connect(root, experiment)
-        run_id = client.create_run(experiment_id, tags=tags | versions, run_name=name).info.run_id
+        # Parallel jobs would race to create the store, the experiment and the sweep's run.
+        with FileLock(root / "mlflow.db.lock"):
+            client, experiment_id = _connect(root, experiment)
+            if sweep is not None:
+                parent = _sweep_run(client, experiment_id, sweep)
+                tags |= {"mlflow.parentRunId": parent, "sweep": sweep.name}
+            run_id = client.create_run(experiment_id, tags=tags, run_name=name).info.run_id
     except MlflowException as error:
         raise InputError(f"Cannot use the MLflow store: {error.message}") from None
     status = "FAILED"
@@ -70,23 +91,31 @@ def tracked_run(root: Path, experiment: str, name: str, tags: dict[str, Any]) ->
 
 def _connect(root: Path, experiment: str) -> tuple[MlflowClient, str]:
     database = local_database(root)
-    root.mkdir(parents=True, exist_ok=True)
-    # Parallel jobs would race to create the store and the experiment.
-    with FileLock(root / "mlflow.db.lock"):
-        if database is not None and not database.exists():
-            _create_store(database)
-        uri = os.environ["MLFLOW_TRACKING_URI"] if database is None else sqlite_uri(database)
-        client = mlflow_client(uri)
-        found = client.get_experiment_by_name(experiment)
-        if found is None:
-            # A server has its own place for artifacts; a database has none.
-            served = uri.startswith(("http", "databricks"))
-            location = None if served else (root.resolve() / "mlartifacts").as_uri()
-            return client, client.create_experiment(experiment, location)
-        if found.lifecycle_stage == "deleted":
-            _free_name(client, found.experiment_id, experiment)
-            return client, client.create_experiment(experiment, found.artifact_location)
-        return client, found.experiment_id
+    if database is not None and not database.exists():
+        _create_store(database)
+    uri = os.environ["MLFLOW_TRACKING_URI"] if database is None else sqlite_uri(database)
+    client = mlflow_client(uri)
+    found = client.get_experiment_by_name(experiment)
+    if found is None:
+        # A server has its own place for artifacts; a database has none.
+        served = uri.startswith(("http", "databricks"))
+        location = None if served else (root.resolve() / "mlartifacts").as_uri()
+        return client, client.create_experiment(experiment, location)
+    if found.lifecycle_stage == "deleted":
+        _free_name(client, found.experiment_id, experiment)
+        return client, client.create_experiment(experiment, found.artifact_location)
+    return client, found.experiment_id
+
+
+def _sweep_run(client: MlflowClient, experiment_id: str, sweep: Path) -> str:
+    """The empty run that the dashboard nests a sweep's runs under."""
+    key = hashlib.sha256(bytes(sweep)).hexdigest()[:16]  # the path itself could break the query
+    if found := client.search_runs([experiment_id], f"tags.sweep_key = '{key}'", max_results=1):
+        return found[0].info.run_id
+    tags = {"sweep_key": key, "folder": str(sweep)}
+    run = client.create_run(experiment_id, tags=tags, run_name=f"sweep {sweep.name}")
+    client.set_terminated(run.info.run_id)
+    return run.info.run_id
 
 
 def _create_store(database: Path) -> None:

@@ -5,13 +5,13 @@ from pathlib import Path
 from typing import Any, cast
 
 import hydra
-from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
 from hmip_lab.cli.exits import clean_exit
+from hmip_lab.cli.sweeps import Job, sparing_the_sweep
 from hmip_lab.errors import InputError
 
 SCALES = ("tiny", "default", "paper")
@@ -31,21 +31,29 @@ def main() -> None:
     os.environ["HYDRA_FULL_ERROR"] = "1"  # Hydra then raises its errors and leaves them to us
     with clean_exit():
         try:
-            hydra.main(str(CONF), "train", version_base="1.3")(job)()
+            hydra.main(str(CONF), "train", version_base="1.3")(train)()
         except (HydraException, OmegaConfBaseException, YAMLError) as error:
             raise InputError(_without_hydra_advice(str(error))) from None
 
 
-def job(config: DictConfig) -> float:
+def train(config: DictConfig) -> float:
     """One run. A sweeper minimises what it returns: the evaluation regret."""
+    job = Job.current()
+    if job.sweep is None:
+        return _check_and_run(config, job)
+    return sparing_the_sweep(lambda: _check_and_run(config, job), job)
+
+
+def _check_and_run(config: DictConfig, job: Job) -> float:
     from hmip_lab.cli.config import Plan
+    from hmip_lab.cli.precompile import compiling
 
     values = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
     plan = Plan.check(cast(dict[str, Any], values))
+    with compiling(plan.untrained) as finish_compiling:
+        from hmip_lab.cli.run import run  # torch and MLflow take seconds, so the check comes first
 
-    from hmip_lab.cli.run import run  # torch and MLflow take seconds, so the check comes first
-
-    return run(plan, Path(HydraConfig.get().runtime.output_dir))
+        return run(plan, job, finish_compiling)
 
 
 def _without_hydra_advice(message: str) -> str:

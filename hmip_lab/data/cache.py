@@ -17,6 +17,7 @@ from hmip_lab.mip.result import Status
 from hmip_lab.problems.problem import Problem
 
 FORMAT_VERSION = 1
+UNSAVED_SECONDS = 0.05  # of solving; the most that even SIGKILL can lose here
 SCHEMA = f"""
 BEGIN IMMEDIATE;
 CREATE TABLE IF NOT EXISTS labels (
@@ -37,10 +38,12 @@ def theta_key(theta: Floats) -> bytes:
 
 
 class LabelCache:
-    """Every `put` is a transaction, so a run that is stopped keeps each label it finished."""
+    """Stores a label at once, unless it was cheaper to make than a write to disk is."""
 
     def __init__(self, connection: sqlite3.Connection) -> None:
         self._connection = connection
+        self._unsaved: list[tuple] = []
+        self._unsaved_seconds = 0.0
 
     def get(self, labeller: str, theta: Floats) -> Label | None:
         """The stored label; None if there is none, or if it is damaged and must be made again."""
@@ -59,17 +62,18 @@ class LabelCache:
         fields = {name: value for name, value in vars(label).items() if name != "decision"}
         facts = json.dumps({**fields, "size": len(label.decision)})
         decision = np.packbits(label.decision).tobytes()
-        with self._connection:
-            self._connection.execute(
-                "INSERT OR REPLACE INTO labels VALUES (?, ?, ?, ?, ?)",
-                (
-                    labeller,
-                    theta_key(theta),
-                    facts,
-                    decision,
-                    zlib.crc32(facts.encode() + decision),
-                ),
-            )
+        checksum = zlib.crc32(facts.encode() + decision)
+        self._unsaved.append((labeller, theta_key(theta), facts, decision, checksum))
+        self._unsaved_seconds += label.seconds
+        if self._unsaved_seconds >= UNSAVED_SECONDS:
+            self.save()
+
+    def save(self) -> None:
+        if self._unsaved:
+            with self._connection:
+                insert = "INSERT OR REPLACE INTO labels VALUES (?, ?, ?, ?, ?)"
+                self._connection.executemany(insert, self._unsaved)
+            self._unsaved, self._unsaved_seconds = [], 0.0
 
 
 @contextmanager
@@ -85,7 +89,11 @@ def open_cache(path: Path) -> Iterator[LabelCache]:
                 )
             if version == 0:
                 connection.executescript(SCHEMA)
-            yield LabelCache(connection)
+            cache = LabelCache(connection)
+            try:
+                yield cache
+            finally:
+                cache.save()
     except sqlite3.DatabaseError as error:
         raise InputError(
             f"The label cache {path} cannot be used: {error}. If it is damaged, move it away."

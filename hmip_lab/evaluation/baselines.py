@@ -6,7 +6,7 @@ import torch
 from hmip_lab.arrays import Floats
 from hmip_lab.data.splits import Split
 from hmip_lab.evaluation.trials import Method, Outcome, outcome_of
-from hmip_lab.mip.result import Options
+from hmip_lab.mip.result import Options, Status, meets
 from hmip_lab.mip.solvers import solve
 from hmip_lab.policy.hierarchy import Hierarchy
 from hmip_lab.problems.guide import PLAIN
@@ -16,6 +16,7 @@ from hmip_lab.training.networks import Perceptron, regress
 from hmip_lab.training.settings import TrainingSettings
 
 DIRECT_LR = 1e-3
+PROJECTION_SECONDS = 1.0  # for a projection that the compiled search could not prove
 
 
 def searching(hierarchy: Hierarchy) -> Method:
@@ -26,18 +27,6 @@ def heuristic(problem: Problem) -> Method:
     def method(theta: Floats) -> Outcome:
         answer = problem.instance(theta).heuristic()
         return ("no_solution", None, None) if answer is None else outcome_of(answer)
-
-    return method
-
-
-def general_solver(problem: Problem, solver: str, options: Options) -> Method:
-    """A solver on the whole model, started cold."""
-
-    def method(theta: Floats) -> Outcome:
-        result = solve(problem.instance(theta).model(), solver, options)
-        if result.values is None:
-            return result.status, None, None
-        return result.status, Answer(result.values, result.objective, result.bound), None
 
     return method
 
@@ -72,6 +61,12 @@ def _projected(problem: Problem, theta: Floats, point: Floats) -> Outcome:
     """Complete the decision nearest to `point`. For binary x, ‖x − v‖² = (1 − 2v)ᵀx + ‖v‖²."""
     instance = problem.instance(theta)
     guide = problem.guide_type(instance, PLAIN)
-    nearest = guide.upper(np.zeros(guide.size)).solve(1 - 2 * point)
-    answer = instance.lower(nearest.decision)
-    return outcome_of(Answer(answer.values, answer.objective, limited=nearest.limited))
+    upper, cost = guide.upper(np.zeros(guide.size)), 1 - 2 * point
+    decision, bound, limited = upper.solve(cost)
+    if limited and not meets(bound, float(cost @ decision)):
+        result = solve(upper.model(cost), "highs", Options(time_limit=PROJECTION_SECONDS))
+        limited = result.status != Status.OPTIMAL
+        if result.values is not None and result.objective < cost @ decision:
+            decision = result.values[: len(cost)]
+    answer = instance.lower(decision)
+    return outcome_of(Answer(answer.values, answer.objective, limited=limited))

@@ -54,12 +54,20 @@ class Scoreboard:
                 "ratio": sum(t.seconds for t in trials)
                 / sum(t.seconds for t in policy[: len(trials)]),
                 "at_least": any(trial.status == Status.TIME_LIMIT for trial in trials),
+                "cached": any(trial.cached for trial in trials),
             }
             for solver, trials in self.trials.items()
             if solver in SOLVERS
         }
 
-    def bound_quality(self, conformal: bool = True) -> BoundQuality:
+    def gaps_left(self) -> dict[str, list[float]]:
+        """By instance, the share of the relaxation's gap that each bound leaves."""
+        kinds = {"certain": False, "conformal": True}
+        return {
+            kind: self._quality(flag).relative.round(6).tolist() for kind, flag in kinds.items()
+        }
+
+    def _quality(self, conformal: bool = True) -> BoundQuality:
         certain, bound = self._policy_bounds()
         relaxation = np.array([label.relaxation for label in self.labels])
         # As in calibration, the best dual bound stands in for an optimum that is not proven.
@@ -71,11 +79,11 @@ class Scoreboard:
         objective = np.array([trial.objective for trial in self.trials["policy"]])
         relative = np.vectorize(normalized)
         return {
-            **self.bound_quality().summary(),
+            **self._quality().summary(),
             "conformal_gap": float(relative(objective - conformal, objective).mean()),
             "certain_gap": float(relative(objective - certain, objective).mean()),
             "certain_invalid_share": float(np.mean(~reaches(self._best, certain))),
-            "certain_r_rel_plus": self.bound_quality(conformal=False).summary()["r_rel_plus"],
+            "certain_r_rel_plus": self._quality(conformal=False).summary()["r_rel_plus"],
         }
 
     def _policy_bounds(self) -> np.ndarray:

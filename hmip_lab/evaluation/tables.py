@@ -3,6 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
+from scipy.special import betaincinv
+
+RESULTS_FILE = "results.json"
+
 Results = Mapping[str, Any]
 Table = list[list[str]]  # the first row is the header
 
@@ -18,6 +22,14 @@ def duration(seconds: float, error: float | None = None) -> str:
     factor, unit = (1000, "ms") if seconds < 1 else (1, "s")
     spread = "" if error is None else f" ± {factor * error:.2f}"
     return f"{factor * seconds:.2f}{spread} {unit}"
+
+
+def invalid_bounds(share: float, count: int) -> str:
+    """A share of `count` trials, with its exact (Clopper–Pearson) 95% interval."""
+    wrong = round(share * count)
+    low = betaincinv(wrong, count - wrong + 1, 0.025) if wrong else 0.0
+    high = betaincinv(wrong + 1, count - wrong, 0.975) if wrong < count else 1.0
+    return f"{share:.0%} ({low:.0%} to {high:.0%})"
 
 
 def method_table(results: Results) -> Table:
@@ -59,25 +71,25 @@ def effort_table(results: Results) -> Table:
 
 def findings(results: Results) -> list[str]:
     bounds, test_labels = results["bounds"], results["labels"]["test"]
+    invalid = invalid_bounds(bounds["invalid_share"], test_labels["count"])
     lines = [
         f"Speed-up over {solver}: {'at least ' * speedup['at_least']}{speedup['ratio']:,.0f}×"
+        + " (its times are cached; baselines.cache=false takes them anew)" * speedup["cached"]
         for solver, speedup in results["speedup"].items()
     ]
     lines += [
         f"Certain bound: {percent(bounds['certain_gap'])} from the answer, "
         f"{bounds['certain_invalid_share']:.0%} invalid",
         f"Conformal bound (α = {bounds['alpha']:g}): {percent(bounds['conformal_gap'])} from the "
-        f"answer, {bounds['invalid_share']:.0%} invalid, r_rel+ {bounds['r_rel_plus']:.3f}",
+        f"answer, {invalid} invalid, r_rel+ {bounds['r_rel_plus']:.3f}",
+        *(f"Not run: {reason}" for reason in results["skipped"].values()),
     ]
+    if "gurobi" in results["speedup"]:
+        lines.append("The licence bundled with gurobipy forbids publishing Gurobi's timings")
     if test_labels["proven_share"] < 1:
         lines.append(f"Only {test_labels['proven_share']:.0%} of the test labels are proven optima")
     if limited := results["methods"]["policy"]["limited"]:
-        lines.append(f"A compiled search hit its node limit on {limited:.0%} of the test instances")
+        lines.append(
+            f"A compiled search stopped at its limit on {limited:.0%} of the test instances"
+        )
     return lines
-
-
-def as_text(table: Table) -> str:
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    return "\n".join(
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in table
-    )

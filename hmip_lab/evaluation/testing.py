@@ -1,24 +1,27 @@
 """Tests the saved policy and its baselines on the test split."""
 
-import logging
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from threadpoolctl import threadpool_limits
+from tqdm import tqdm
 
 from hmip_lab.arrays import Floats
+from hmip_lab.bounds.conformal import quantile
 from hmip_lab.data.splits import Split
 from hmip_lab.evaluation import baselines
 from hmip_lab.evaluation.settings import BaselineSettings
-from hmip_lab.evaluation.trials import Method, Outcome, Trial, check, run_method
-from hmip_lab.mip.result import Options
+from hmip_lab.evaluation.solver_runs import run_solvers
+from hmip_lab.evaluation.trials import Method, Outcome, Trial, check, run_trial
 from hmip_lab.policy.archive import read_policy
+from hmip_lab.policy.calibration import Calibration
+from hmip_lab.policy.hierarchy import Hierarchy
 from hmip_lab.policy.policy import Policy
 from hmip_lab.problems.instance import Answer
+from hmip_lab.training.calibrate import observe
 from hmip_lab.training.settings import TrainingSettings
-
-log = logging.getLogger(__name__)
 
 CURVE_EFFORTS = (1, 3, 10)
 
@@ -28,6 +31,7 @@ def run_trials(
     splits: Mapping[str, Split],
     settings: BaselineSettings,
     training: TrainingSettings,
+    root: Path,
 ) -> dict[str, list[Trial]]:
     """Every method's checked trials. A general solver runs on the first instances only."""
     hierarchy, calibration = read_policy(policy_file)
@@ -48,16 +52,28 @@ def run_trials(
         if effort != hierarchy.settings.effort:
             methods[f"policy_effort_{effort}"] = baselines.searching(hierarchy.at_effort(effort))
             methods[f"untrained_effort_{effort}"] = baselines.searching(untrained.at_effort(effort))
-    trials = {name: run_method(name, method, thetas) for name, method in methods.items()}
+    trials = {}
+    with threadpool_limits(1):
+        for name, method in methods.items():
+            method(thetas[0])  # loads its compiled code
+            timed = tqdm(thetas, desc=f"test {name}", delay=1)
+            trials[name] = [run_trial(method, theta) for theta in timed]
+        seconds = float(np.mean([trial.seconds for trial in trials["policy"]]))
+        of_solvers = run_solvers(problem, thetas, settings, seconds, root)
+    for index, theta in enumerate(tqdm(thetas, desc="check answers", delay=1)):
+        model = problem.instance(theta).model()
+        for name, of_method in trials.items():
+            check(model, name, of_method[index])
+    return trials | of_solvers
 
-    options = Options(gap=settings.gap, time_limit=settings.time_limit)
-    for solver in settings.solvers if settings.instances else []:
-        method = baselines.general_solver(problem, solver, options)
-        trials[solver] = run_method(solver, method, thetas[: settings.instances], warm_up=False)
 
-    for fault in check(problem, thetas, trials):
-        log.warning("Infeasible answer from %s.", fault)
-    return trials
+def coverage(hierarchy: Hierarchy, calibration: Calibration, test: Split) -> dict[str, list[float]]:
+    """The share of valid conformal bounds on the test split, had α been another."""
+    seen = observe(hierarchy, test, calibration.inputs, "test bounds")
+    scores, known = np.array(seen.scores(calibration.predictor)), calibration.scores.tolist()
+    alphas = [step / 100 for step in range(1, 51)]
+    valid = [float(np.mean(scores >= quantile(known, alpha))) for alpha in alphas]
+    return {"alpha": alphas, "valid_share": valid}
 
 
 def _shipped(policy: Policy, maximize: bool) -> Method:

@@ -1,8 +1,6 @@
 """The policy that users load and call."""
 
 import os
-import re
-import tempfile
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,7 +15,7 @@ from hmip_lab.policy.archive import read_policy
 from hmip_lab.policy.calibration import Calibration
 from hmip_lab.policy.hierarchy import Hierarchy
 from hmip_lab.problems.instance import Instance
-from hmip_lab.store import existing_store_uri, mlflow_client
+from hmip_lab.store import is_run_id, run_artifact
 
 POLICY_FILE = "policy.hmip"
 THETA_LIMIT = 1e9  # beyond it, sums in the kernels lose the digits that feasibility rests on
@@ -33,7 +31,7 @@ class Solution:
     status: str  # "optimal" where the certain bound proves it, else "feasible"
     bound: float | None  # certain; None with bounds=False
     conformal_bound: float | None  # holds with probability 1 − α; None with bounds=False
-    limited: bool  # a compiled search hit its node limit; the answer and bound still hold
+    limited: bool  # a compiled search stopped at its limit; the answer and bound still hold
     seconds: float
 
 
@@ -113,15 +111,8 @@ def checked_theta(theta: ArrayLike, size: int) -> Floats:
 
 def read_source(source: str | os.PathLike[str]) -> tuple[Hierarchy, Calibration]:
     """Read a policy file, a run's folder, or the policy of an MLflow run."""
+    if is_run_id(source):
+        with run_artifact(str(source), POLICY_FILE) as path:
+            return read_policy(path)
     path = Path(source)
-    if path.exists() or not re.fullmatch("[0-9a-f]{32}", str(source)):
-        return read_policy(path / POLICY_FILE if path.is_dir() else path)
-    uri = existing_store_uri(Path())
-    client = mlflow_client(uri)
-    from mlflow.exceptions import MlflowException
-
-    with tempfile.TemporaryDirectory() as folder:
-        try:
-            return read_policy(Path(client.download_artifacts(str(source), POLICY_FILE, folder)))
-        except MlflowException as error:
-            raise InputError(f"No policy for the MLflow run {source}: {error.message}") from None
+    return read_policy(path / POLICY_FILE if path.is_dir() else path)

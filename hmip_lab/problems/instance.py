@@ -21,7 +21,7 @@ class Answer:
     values: Floats
     objective: float
     bound: float = -math.inf  # a certain bound on the optimum, where the search gave one for free
-    limited: bool = False  # a kernel stopped at its node limit
+    limited: bool = False  # a kernel stopped at its limit
 
     def fault(self, model: Model) -> str | None:
         """Say how this is infeasible or misstates its objective, or return None."""

@@ -28,6 +28,12 @@ class Observations(NamedTuple):
     upper: Floats
     optimum: Floats
 
+    def scores(self, predictor: Network) -> list[float]:
+        return [
+            score(lower, upper, predicted_share(predictor, inputs), optimum)
+            for inputs, lower, upper, optimum in zip(*self, strict=True)
+        ]
+
 
 class Calibrate(Callback):
     """Fits the value predictor on the evaluation split and scores the calibration split.
@@ -57,13 +63,10 @@ class Calibrate(Callback):
         began = time.perf_counter()
         settings = self._settings
         self.hierarchy = replace(self._untrained, network=self._network.export())
-        seen = _observe(self.hierarchy, self._evaluation, settings.inputs, "fit bound")
+        seen = observe(self.hierarchy, self._evaluation, settings.inputs, "fit bound")
         predictor = _fit_predictor(seen, settings)
-        held_out = _observe(self.hierarchy, self._calibration, settings.inputs, "calibrate")
-        scores = [
-            score(lower, upper, predicted_share(predictor, inputs), optimum)
-            for inputs, lower, upper, optimum in zip(*held_out, strict=True)
-        ]
+        held_out = observe(self.hierarchy, self._calibration, settings.inputs, "calibrate")
+        scores = held_out.scores(predictor)
         if len(scores) < instances_needed(settings.alpha):
             log.warning(
                 "conformal.alpha=%g needs data.calibration=%d or more, but it is %d. The "
@@ -74,7 +77,7 @@ class Calibrate(Callback):
         self.seconds = time.perf_counter() - began
 
 
-def _observe(hierarchy: Hierarchy, split: Split, kind: InputKind, title: str) -> Observations:
+def observe(hierarchy: Hierarchy, split: Split, kind: InputKind, title: str) -> Observations:
     inputs, ends = [], []
     for theta in tqdm(split.thetas, desc=title, delay=1):
         instance = hierarchy.problem.instance(theta)

@@ -1,0 +1,48 @@
+"""Compiles a family's kernels in a second process, while the first imports torch and MLflow."""
+
+import pickle
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from hmip_lab.policy.hierarchy import Hierarchy
+
+
+@contextmanager
+def compiling(untrained: Hierarchy) -> Iterator[Callable[[], None]]:
+    """Yield a function that returns once the kernels are in numba's cache, for workers to load."""
+    if "torch" in sys.modules:  # a later job of a sweep has no imports to overlap with
+        yield lambda: _exercise(untrained)
+        return
+
+    def finish() -> None:
+        process.wait()
+        _exercise(untrained)  # whatever failed there fails here, with its message
+
+    with tempfile.TemporaryFile() as message:
+        pickle.dump(untrained, message)
+        message.seek(0)
+        command, silent = [sys.executable, "-m", __name__], subprocess.DEVNULL
+        with subprocess.Popen(command, stdin=message, stderr=silent) as process:
+            try:
+                yield finish
+            finally:
+                process.kill()
+
+
+def _exercise(untrained: Hierarchy) -> None:
+    problem = untrained.problem
+    instance = problem.instance(problem.example_theta)
+    problem.search(instance, effort=2)
+    guide = untrained.guide(instance)
+    untrained.inputs(guide, problem.example_theta)
+    upper = guide.upper(np.zeros(guide.size))
+    upper.gradient(upper.solve(upper.cost).decision)
+
+
+if __name__ == "__main__":
+    _exercise(pickle.load(sys.stdin.buffer))

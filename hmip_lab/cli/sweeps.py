@@ -1,0 +1,79 @@
+"""What a sweep adds to a run: a name, a failure that spares the others, and a comparison."""
+
+import logging
+import math
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.experimental.callback import Callback
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf
+
+from hmip_lab.errors import InputError, SolveError
+from hmip_lab.files.atomic import write_text
+
+log = logging.getLogger(__name__)
+
+FAILURE_FILE = "failed.txt"
+
+
+@dataclass(frozen=True)
+class Job:
+    """Where Hydra put this run, and how it was asked for."""
+
+    folder: Path
+    overrides: list[str]
+    sweep: Path | None = None
+    varying: str = ""  # the overrides that tell it from the rest of its sweep
+
+    @classmethod
+    def current(cls) -> Self:
+        hydra = HydraConfig.get()
+        folder, overrides = Path(hydra.runtime.output_dir), list(hydra.overrides.task)
+        if hydra.mode != RunMode.MULTIRUN:
+            return cls(folder, overrides)
+        sweep = Path(hydra.runtime.cwd, hydra.sweep.dir).resolve()
+        whole: Any = (
+            OmegaConf.load(sweep / "multirun.yaml") if (sweep / "multirun.yaml").exists() else None
+        )
+        asked = [f"{key}={value}" for key, value in (hydra.sweeper.get("params") or {}).items()]
+        asked += overrides if whole is None else list(whole.hydra.overrides.task)
+        parsed = OverridesParser.create().parse_overrides(asked)
+        swept = {each.key_or_group for each in parsed if each.is_sweep_override()}
+        varying = [each for each in overrides if each.partition("=")[0].lstrip("+") in swept]
+        return cls(folder, overrides, sweep, " ".join(varying))
+
+
+def sparing_the_sweep(work: Callable[[], float], job: Job) -> float:
+    """A failed job leaves a note and scores +∞. Raising, or NaN, would end an Optuna search."""
+    try:
+        return work()
+    except Exception as error:
+        expected = isinstance(error, InputError | SolveError | OSError)
+        log.error("Job %s failed: %s", job.varying, error, exc_info=not expected)
+        write_text(job.folder / FAILURE_FILE, f"{type(error).__name__}: {job.varying}: {error}\n")
+        return math.inf
+
+
+class CompareSweep(Callback):
+    """Ends a sweep with its comparison, and with a failure status if a job failed."""
+
+    def on_multirun_end(self, config: DictConfig, **_: Any) -> None:
+        from hmip_lab.cli import compare
+
+        sweep = Path(config.hydra.sweep.dir)
+        notes = [path.read_text(encoding="utf-8") for path in sorted(sweep.rglob(FAILURE_FILE))]
+        if any(sweep.rglob(compare.RESULTS_FILE)):
+            print()
+            compare.run([str(sweep)], sweep / "comparison")
+        if notes:
+            print(f"error: {len(notes)} of the sweep's jobs failed:", file=sys.stderr)
+            print(
+                *(f"  {note.partition(': ')[2]}" for note in notes), sep="", end="", file=sys.stderr
+            )
+            sys.exit(2 if all(note.startswith(InputError.__name__) for note in notes) else 1)

@@ -1,0 +1,107 @@
+"""Groups runs that differ only in their seed, and sums each group up in a row."""
+
+import json
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from hmip_lab.evaluation.metrics import mean_and_error
+from hmip_lab.evaluation.tables import Results, Table, duration, invalid_bounds, percent
+
+# These change the sample, or where and beside what a run happens, but not the method.
+INCIDENTAL = ("seed", "data.seed", "jobs", "labels.engine", "baselines", "paths", "mlflow", "sweep")
+
+MEASURES: dict[str, Callable[[Results], float | None]] = {
+    "eval_regret": lambda run: run["eval_regret"],
+    "normalized_regret": lambda run: run["methods"]["policy"]["normalized_regret"],
+    "untrained_normalized_regret": lambda run: run["methods"]["untrained"]["normalized_regret"],
+    "seconds": lambda run: run["methods"]["policy"]["seconds"],
+    "feasible": lambda run: run["methods"]["policy"]["feasible"],
+    "invalid_share": lambda run: run["bounds"]["invalid_share"],
+    "r_rel_plus": lambda run: run["bounds"]["r_rel_plus"],
+}
+
+
+@dataclass(frozen=True)
+class Group:
+    problem: str
+    loss: str
+    settings: str  # the overrides that tell it from the other groups
+    runs: list[Results]
+
+    @property
+    def label(self) -> str:
+        return f"{self.loss} {self.settings}".strip()
+
+    def record(self) -> dict:
+        """Means over the seeds, each with its standard error (None with one seed)."""
+        record = {"problem": self.problem, "loss": self.loss, "settings": self.settings}
+        means = {}
+        for name, measure in MEASURES.items():
+            means[name], means[f"{name}_se"] = mean_and_error([measure(run) for run in self.runs])
+        return {**record, "seeds": len(self.runs), **means}
+
+
+def group_runs(runs: Sequence[Results]) -> list[Group]:
+    """Of runs with the same config and seeds, the last one counts."""
+    by_method: dict[str, dict[tuple[int, int], Results]] = defaultdict(dict)
+    for run in runs:
+        config = run["config"]
+        by_method[json.dumps(_method_of(config), sort_keys=True)][
+            config["seed"], config["data"]["seed"]
+        ] = run
+    grouped = [list(by_seed.values()) for by_seed in by_method.values()]
+    told = [[each for each in runs[0]["overrides"] if _tells(each)] for runs in grouped]
+    common = set.intersection(*map(set, told))
+    groups = [
+        Group(
+            runs[0]["problem"], runs[0]["loss"], " ".join(o for o in own if o not in common), runs
+        )
+        for runs, own in zip(grouped, told, strict=True)
+    ]
+    return sorted(groups, key=lambda group: group.problem)
+
+
+def comparison_table(groups: Sequence[Group]) -> Table:
+    header = ["problem", "loss", "settings", "seeds", "eval regret", "test regret", "untrained"]
+    table = [[*header, "time", "feasible", "invalid bounds", "r_rel+"]]
+    for group in groups:
+        row = group.record()
+        tested = sum(run["methods"]["policy"]["instances"] for run in group.runs)
+        table.append(
+            [
+                *(group.problem, group.loss, group.settings, str(row["seeds"])),
+                *(percent(row[name], row[f"{name}_se"]) for name in list(MEASURES)[:3]),
+                duration(row["seconds"], row["seconds_se"]),
+                f"{row['feasible']:.0%}",
+                invalid_bounds(row["invalid_share"], tested),
+                f"{row['r_rel_plus']:.3f}",
+            ]
+        )
+    if not any(group.settings for group in groups):
+        table = [row[:2] + row[3:] for row in table]
+    return table
+
+
+def best_by_evaluation(groups: Sequence[Group]) -> list[str]:
+    """A sentence for each problem with a choice to make. The test split has no say."""
+    lines = []
+    for problem in dict.fromkeys(group.problem for group in groups):
+        rivals = [group for group in groups if group.problem == problem]
+        if len(rivals) > 1:
+            best = min(rivals, key=lambda group: group.record()["eval_regret"])
+            lines.append(f"Least evaluation regret on {problem}: {best.label}")
+    return lines
+
+
+def _method_of(config: Results, path: str = "") -> Results:
+    return {
+        key: _method_of(value, f"{path}{key}.") if isinstance(value, dict) else value
+        for key, value in config.items()
+        if f"{path}{key}" not in INCIDENTAL
+    }
+
+
+def _tells(override: str) -> bool:
+    key = override.partition("=")[0].lstrip("+~")
+    return key not in ("problem", "loss", *INCIDENTAL) and key.split(".")[0] not in INCIDENTAL

@@ -1,0 +1,137 @@
+"""The figures. Each takes the results of one problem's runs, grouped by a label, over seeds."""
+
+from collections.abc import Callable, Mapping, Sequence
+from itertools import cycle
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullFormatter, NullLocator
+
+from hmip_lab.evaluation.tables import Results, effort_curve
+from hmip_lab.files.atomic import atomic_write
+from hmip_lab.problems.palette import CYCLE
+
+Groups = Mapping[str, Sequence[Results]]
+
+LINEAR_BELOW = 0.01  # per cent; regret is often 0, which a log axis cannot show
+MARKERS = "osD^vP<>X*h"
+STYLE = {"text.parse_math": False, "axes.grid": True, "grid.alpha": 0.3}  # names stay text
+
+
+def save_figure(figure: Figure, path: Path) -> Path:
+    with atomic_write(path) as file:
+        figure.savefig(file, format="png", dpi=150)
+    return path
+
+
+def write_figures(groups: Groups, folder: Path, prefix: str = "") -> list[Path]:
+    drawings: dict[str, Callable[[Axes, Groups], None]] = {
+        "regret_against_time": _regret_against_time,
+        "effort": _effort,
+        "training": _training,
+        "bound_quality": _bound_quality,
+        "coverage": _coverage,
+    }
+    problem = next(iter(groups.values()))[0]["problem"]
+    paths = []
+    with matplotlib.rc_context(STYLE):  # type: ignore[arg-type]
+        for name, draw in drawings.items():
+            figure = Figure(figsize=(7.2, 4.2), layout="constrained")
+            axes = figure.subplots()
+            axes.set_title(problem, loc="left")
+            draw(axes, groups)
+            if axes.get_legend_handles_labels()[0]:
+                figure.legend(loc="outside right upper", frameon=False, fontsize="small")
+            paths.append(save_figure(figure, folder / f"{prefix}{name}.png"))
+    return paths
+
+
+def _training(axes: Axes, groups: Groups) -> None:
+    for (label, runs), colour, marker in zip(groups.items(), cycle(CYCLE), cycle(MARKERS)):
+        curves = [[(e["train/seconds"], e["eval/regret"]) for e in run["epochs"]] for run in runs]
+        seconds, regret = np.mean(curves, axis=0).T
+        axes.plot(seconds, 100 * regret, color=colour, marker=marker, markersize=4, label=label)
+    _regret_axis(axes, "evaluation regret (%)")
+    axes.set_xlabel("training time (s)")
+
+
+def _regret_against_time(axes: Axes, groups: Groups) -> None:
+    points: dict[str, list[Results]] = {}
+    for label, runs in groups.items():
+        points[f"policy, {label}"] = [run["methods"]["policy"] for run in runs]
+    for runs in groups.values():
+        for run in runs:
+            for name, method in run["methods"].items():
+                if name != "policy" and "_effort_" not in name:
+                    points.setdefault(name, []).append(method)
+    for (name, methods), colour, marker in zip(points.items(), cycle(CYCLE), cycle(MARKERS)):
+        regrets = [method["normalized_regret"] for method in methods]
+        if None in regrets:
+            axes.plot([], [], " ", label=f"{name}: no solution")
+        else:
+            at = 1000 * np.mean([method["seconds"] for method in methods]), 100 * np.mean(regrets)
+            axes.plot(*at, marker, color=colour, markersize=8, label=name, clip_on=False)
+    _regret_axis(axes, "test regret (%)")
+    _time_axis(axes)
+
+
+def _effort(axes: Axes, groups: Groups) -> None:
+    curves = {f"policy, {label}": ("policy", runs) for label, runs in groups.items()}
+    curves["untrained"] = "untrained", next(iter(groups.values()))
+    efforts: set[int] = set()
+    for (name, (method, runs)), colour, marker in zip(curves.items(), cycle(CYCLE), cycle(MARKERS)):
+        by_run = [effort_curve(run, method) for run in runs]
+        regrets = [[point["normalized_regret"] for point in curve.values()] for curve in by_run]
+        mean = 100 * np.array(regrets, float).mean(axis=0)
+        line = "--" if method == "untrained" else "-"
+        axes.plot(list(by_run[0]), mean, line, color=colour, marker=marker, label=name)
+        efforts |= set(by_run[0])
+    axes.set(xscale="log", xlabel="effort (upper decisions tried)")
+    axes.set_xticks(sorted(efforts), map(str, sorted(efforts)))
+    axes.xaxis.set_minor_locator(NullLocator())
+    _regret_axis(axes, "test regret (%)")
+
+
+def _bound_quality(axes: Axes, groups: Groups) -> None:
+    kinds = ("certain", "conformal")
+    for offset, kind, colour in zip((-0.2, 0.2), kinds, CYCLE, strict=False):
+        data = [np.concatenate([run["bound_quality"][kind] for run in r]) for r in groups.values()]
+        at = np.arange(len(groups)) + offset
+        parts = axes.violinplot(data, at, widths=0.36, showmedians=True)
+        for part in [*parts.pop("bodies"), *parts.values()]:  # type: ignore[misc]
+            part.set_color(colour)
+        axes.plot([], [], color=colour, linewidth=6, label=f"{kind} bound")
+    axes.axhline(0, color="black", linewidth=0.8)
+    axes.set_xticks(range(len(groups)), list(groups), rotation=20 * (len(groups) > 4))
+    axes.set_ylabel("share of the relaxation's gap left\n(0 is tight, below 0 is invalid)")
+
+
+def _coverage(axes: Axes, groups: Groups) -> None:
+    for (label, runs), colour in zip(groups.items(), cycle(CYCLE)):
+        alphas = np.array(runs[0]["coverage"]["alpha"])
+        valid = np.mean([run["coverage"]["valid_share"] for run in runs], axis=0)
+        axes.plot(alphas, 100 * valid, color=colour, label=label)
+    axes.plot(alphas, 100 * (1 - alphas), "k--", linewidth=1, label="promised, 1 − α")
+    axes.set(xlabel="α (probability)", ylabel="valid conformal bounds on the test split (%)")
+
+
+def _regret_axis(axes: Axes, label: str) -> None:
+    least, most = axes.dataLim.intervaly
+    axes.set_yscale("symlog", linthresh=LINEAR_BELOW, linscale=0.5)
+    axes.set_ylim(least / 2 if least > LINEAR_BELOW else min(least, 0), max(2 * most, LINEAR_BELOW))
+    if most < 30 * least:  # too narrow for ticks at powers of ten
+        axes.set_yscale("linear")
+        axes.set_ylim(0, 1.1 * most)
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.set_ylabel(label)
+
+
+def _time_axis(axes: Axes) -> None:
+    axes.set(xscale="log", xlabel="mean time from θ to the answer (ms)")
+    least, most = axes.dataLim.intervalx
+    axes.set_xlim(least / 3.5, most * 3.5)
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
+    axes.xaxis.set_minor_formatter(NullFormatter())

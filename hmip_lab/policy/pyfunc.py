@@ -1,0 +1,35 @@
+"""The policy as an MLflow model. Stored models name this module, so it must keep its name."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hmip_lab.errors import InputError
+from hmip_lab.policy.policy import Policy
+from hmip_lab.problems.problem import theta_names
+
+COLUMNS = ("status", "objective", "bound", "conformal_bound", "seconds", "x", "y")
+
+
+class PolicyModel:
+    def __init__(self, policy: Policy) -> None:
+        self._policy = policy
+
+    def predict(self, thetas: Any, params: Any = None) -> pd.DataFrame:
+        """A row of the answer for each row of θ. Named columns are matched by name."""
+        index = None
+        if isinstance(thetas, pd.DataFrame):
+            index = thetas.index
+            if any(isinstance(column, str) for column in thetas.columns):
+                names = theta_names(self._policy.theta_size)
+                if missing := [name for name in names if name not in thetas.columns]:
+                    raise InputError(f"The table of θ has no column {missing[0]}.")
+                thetas = thetas[names]
+        solutions = map(self._policy.solve, np.atleast_2d(thetas))
+        rows = [[getattr(solution, column) for column in COLUMNS] for solution in solutions]
+        return pd.DataFrame(rows, index, COLUMNS)
+
+
+def _load_pyfunc(path: str) -> PolicyModel:
+    return PolicyModel(Policy.load(path))
