@@ -174,6 +174,18 @@ def test_knock_on_costs_complete_the_true_cost_of_joining_two_routes():
             assert instance.direct[u, v] + knock_on[u, v] - 1000 == pytest.approx(joined)
 
 
+@each_variant
+def test_the_heuristic_ends_where_no_move_of_one_task_helps(overrides):
+    for _, instance, reference in cases(overrides):
+        previous = instance.previous(instance.decision(instance.heuristic().values))
+        routes, cost = [*map(tuple, instance.routes(previous)), ()], reference.routes | {(): 0}
+        for own, other in itertools.permutations(routes, 2):
+            for task in own:
+                moved = tuple(v for v in own if v != task), tuple(sorted([*other, task]))
+                after = sum(cost.get(route, math.inf) for route in moved)
+                assert after >= cost[own] + cost[other] - 1e-6
+
+
 @pytest.mark.parametrize("size", [1, 2, 9, 40])
 def test_the_assignment_agrees_with_scipy_and_its_duals_prove_it(size):
     rng = np.random.default_rng(size)

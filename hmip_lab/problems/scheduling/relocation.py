@@ -4,45 +4,57 @@ import numpy as np
 
 from hmip_lab.arrays import Floats, Ints
 from hmip_lab.problems.kernels import kernel
-from hmip_lab.problems.scheduling.delays import Graph, propagate
+from hmip_lab.problems.scheduling.delays import Graph, successors, tail_cost
 
 
 @kernel
 def relocate(graph: Graph, previous: Ints, draws: Floats) -> Ints:
     """Try a move for each row of two uniform draws, and keep it unless the cost rises."""
     count = len(previous)
-    cost = propagate(graph, previous)[1]
-    vehicle, fitting = np.empty(count, np.int64), np.empty(count + 1, np.int64)
-    before, after = np.empty(count + 1, np.int64), np.empty(count + 1, np.int64)
+    previous, following = previous.copy(), successors(previous)
+    delays = np.zeros((2, graph.overrun.shape[1]))  # none, and room to work in
+    # For each vehicle that the task fits: its first task, and the task's neighbours there.
+    places = np.empty((count + 1, 3), np.int64)
     for move in range(len(draws)):
         task = int(draws[move, 0] * count)
-        # A vehicle goes by its first task, and an empty one by `count`.
-        for v in range(count + 1):
-            before[v] = after[v] = count
-        for v in range(count):
-            vehicle[v] = v if previous[v] == count else vehicle[previous[v]]
-            if v < task:
-                before[vehicle[v]] = v
-            elif v > task and after[vehicle[v]] == count:
-                after[vehicle[v]] = v
-        own, choices = vehicle[task], 0
-        if after[own] < count and graph.arc_of[before[own], after[own]] < 0:
+        old_before, old_after = previous[task], following[task]
+        if old_after < count and graph.arc_of[old_before, old_after] < 0:
             continue
-        for other in range(count + 1):
-            if other == own or (other < count and vehicle[other] != other):
+        own = choices = 0
+        for first in range(count + 1):  # `count` is an empty vehicle
+            if first < count and previous[first] < count:
                 continue
-            leaves_in_time = after[other] == count or graph.arc_of[task, after[other]] >= 0
-            if leaves_in_time and graph.arc_of[before[other], task] >= 0:
-                fitting[choices] = other
+            before, after = count, first
+            while after < task:
+                before, after = after, following[after]
+            if after == task:
+                own = first
+            elif graph.arc_of[before, task] >= 0 and (
+                after == count or graph.arc_of[task, after] >= 0
+            ):
+                places[choices, 0], places[choices, 1], places[choices, 2] = first, before, after
                 choices += 1
-        other = fitting[int(draws[move, 1] * choices)]
-        moved = previous.copy()
-        moved[task] = before[other]
-        if after[own] < count:
-            moved[after[own]] = before[own]
-        if after[other] < count:
-            moved[after[other]] = task
-        new_cost = propagate(graph, moved)[1]
-        if new_cost <= cost:
-            previous, cost = moved, new_cost
+        other, before, after = places[int(draws[move, 1] * choices)]
+        cost = _route(graph, following, own, delays) + _route(graph, following, other, delays)
+        _move(previous, following, task, before, after)
+        cost -= _route(graph, following, old_after if own == task else own, delays)
+        if cost < _route(graph, following, min(other, task), delays):
+            _move(previous, following, task, old_before, old_after)
     return previous
+
+
+@kernel
+def _route(graph: Graph, following: Ints, first: int, delays: Floats) -> float:
+    depot = len(following)
+    if first == depot:
+        return 0.0
+    return graph.vehicle_cost + tail_cost(graph, following, depot, first, delays[0], delays[1])
+
+
+@kernel
+def _move(previous: Ints, following: Ints, task: int, before: int, after: int) -> None:
+    for u, v in ((previous[task], following[task]), (before, task), (task, after)):
+        if u < len(previous):
+            following[u] = v
+        if v < len(previous):
+            previous[v] = u
