@@ -28,5 +28,5 @@ def draw(instance: ProductionInstance, values: Floats) -> Figure:
     below.set(xlabel="factory", ylabel="units bought")
     below.xaxis.set_major_locator(MaxNLocator(integer=True))
     below.yaxis.set_major_locator(MaxNLocator(integer=True))
-    figure.legend(loc="outside lower center", ncols=5, frameon=False)
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
     return figure
