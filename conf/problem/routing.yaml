@@ -22,13 +22,13 @@ labels:
   time_limit: ${by_scale:100,0.25,0.8}
 
 data:
-  train: ${by_scale:96,400,300}
+  train: ${by_scale:96,400,200}
   eval: ${by_scale:16,100,30}
   calibration: ${by_scale:20,100,30}
   test: ${by_scale:16,100,50}
 
 trainer:
-  max_epochs: ${by_scale:5,10,10}
+  max_epochs: ${by_scale:5,5,4}
 
 baselines:
   instances: ${by_scale:3,4,10}

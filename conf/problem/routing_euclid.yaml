@@ -12,23 +12,23 @@ problem:
   roads: plane # points in a square, the depot at its centre; or random
   length: [0, 1] # of an arc; in the plane, the range of each coordinate
   capacity: ["${by_scale:15,40,40}", "${by_scale:35,70,70}"]
-  fuel: ["${by_scale:1.0,1.0,0.7}", "${by_scale:1.6,1.6,1.3}"] # sparser points need more
+  fuel: ["${by_scale:1.0,0.9,0.7}", "${by_scale:1.6,1.3,1.3}"] # sparser points need more
 
 policy:
   effort: ${by_scale:20,500,2000}
 
 labels:
-  effort: ${by_scale:200,5000,15000}
+  effort: ${by_scale:200,5000,10000}
   time_limit: ${by_scale:100,0.25,2.0}
 
 data:
-  train: ${by_scale:96,400,300}
+  train: ${by_scale:96,400,200}
   eval: ${by_scale:16,100,30}
   calibration: ${by_scale:20,100,30}
   test: ${by_scale:16,100,50}
 
 trainer:
-  max_epochs: ${by_scale:5,10,10}
+  max_epochs: ${by_scale:5,5,4}
 
 baselines:
   instances: ${by_scale:3,4,10}

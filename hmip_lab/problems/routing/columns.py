@@ -3,17 +3,17 @@
 import math
 import time
 from collections import Counter
+from collections.abc import Sequence
 
 import highspy
 import numpy as np
 
 from hmip_lab.arrays import Floats, Ints
 from hmip_lab.problems.routing import pricing
-from hmip_lab.problems.routing.plan import Task
+from hmip_lab.problems.routing.plan import Plan, Task
 from hmip_lab.problems.routing.pricing import Graph, Labels
 
-LABEL_LIMIT = 1_000_000
-MEMORY_SIZE = 6
+LABEL_LIMIT = 600_000
 RENTS = (0.2, 0.35, 0.6, 1.0)  # shares of the best profit for a unit of load
 ROUTES_A_ROUND = 20  # for each vehicle
 BLUR = 0.5  # of the greatest capacity
@@ -22,10 +22,14 @@ FINAL_GAP = 0.002
 
 
 class RouteProgram:
-    """Each node is served at most once, and each vehicle drives at most one route."""
+    """Each node is served at most once, and each vehicle drives at most one route.
 
-    def __init__(self, task: Task) -> None:
+    A route remembers its visits to the `memory` nearest nodes: more is tighter, and slower.
+    """
+
+    def __init__(self, task: Task, memory: int, plans: Sequence[Plan] = ()) -> None:
         self._task = task
+        self._memory = memory
         self._labels = Labels(np.empty((LABEL_LIMIT, 3)), np.empty((LABEL_LIMIT, 4), np.int64))
         self._routes: dict[tuple[int, ...], None] = {}
         self._highs = highs = highspy.Highs()
@@ -38,6 +42,9 @@ class RouteProgram:
         # Serving a node again at the loss of its reward keeps its price below that reward.
         for node, reward in enumerate(task.reward):
             highs.addCol(reward / self._unit, 0, np.inf, 1, [node], [-1.0])
+        for plan in plans:
+            for v, route in enumerate(plan.routes()):
+                self.add(v, route)
 
     def add(self, v: int, route: Ints) -> bool:
         """Returns whether the route is new to this vehicle."""
@@ -75,7 +82,7 @@ class RouteProgram:
         """How much of each node each vehicle serves in the program's solution."""
         self._highs.run()
         shares = np.zeros(self._task.allowed.shape)
-        weights = self._highs.getSolution().col_value[shares.shape[1] :]
+        weights = self._highs.getSolution().col_value[len(self._task.reward) :]
         for (v, *route), weight in zip(self._routes, weights, strict=True):
             shares[v, route] += weight
         return shares
@@ -84,7 +91,7 @@ class RouteProgram:
         """Add routes that beat `floor`. Returns the vehicles' best profit, and if any was new."""
         task = self._task
         nodes = np.flatnonzero((profit > 0) & task.allowed.any(axis=0))
-        graph = _graph(task.distance, profit, task.load, nodes)
+        graph = _graph(task.distance, profit, task.load, nodes, self._memory)
         ahead, rents = self._look_ahead(graph) if exact else _NO_LOOK_AHEAD
         blur = -1.0 if exact else BLUR * task.capacity.max()
         settled = self._extend(graph, task.capacity, task.fuel, floor, ahead, rents, blur)
@@ -120,14 +127,14 @@ class RouteProgram:
         for rent, table in zip(rents, ahead, strict=True):
             profit = graph.profit - rent * graph.load
             nodes = np.flatnonzero(profit > 0)
-            light = _graph(backward, profit, np.zeros(count), nodes)
+            light = _graph(backward, profit, np.zeros(count), nodes, self._memory)
             settled = self._extend(light, np.zeros(1), longest, np.zeros(1), *_NO_LOOK_AHEAD, -1.0)
             if settled is None:
                 table[:] = np.inf
                 continue
             bit = np.zeros((len(nodes), count), np.int64)
             bit[:, nodes] = light.bit
-            paths = Labels(*(each[settled] for each in self._labels))
+            paths = Labels(self._labels.sums[settled], self._labels.links[settled])
             pricing.tabulate(paths, backward[nodes], bit, longest[0], table)
         return np.maximum.accumulate(ahead, axis=2).transpose(1, 2, 0).copy(), rents
 
@@ -151,11 +158,11 @@ class RouteProgram:
 _NO_LOOK_AHEAD = np.zeros((0, 0, 0)), np.zeros(0)
 
 
-def _graph(distance: Floats, profit: Floats, load: Floats, nodes: Ints) -> Graph:
+def _graph(distance: Floats, profit: Floats, load: Floats, nodes: Ints, memory: int) -> Graph:
     """The graph on some nodes. By the triangle inequality, those without profit can be left out."""
     vertices, count = [*nodes, -2, -1], len(nodes)
     distance = np.ascontiguousarray(distance[np.ix_(vertices, vertices)])
-    nearest = np.argsort(distance[:count, :count] - np.eye(count), axis=1)[:, :MEMORY_SIZE].copy()
+    nearest = np.argsort(distance[:count, :count] - np.eye(count), axis=1)[:, :memory].copy()
     bit = np.zeros((count, count), np.int64)
     np.put_along_axis(bit, nearest, 1 << np.arange(nearest.shape[1]), axis=1)
     return Graph(distance, profit[nodes], load[nodes], nearest, bit)

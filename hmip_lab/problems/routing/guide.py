@@ -12,7 +12,6 @@ from hmip_lab.problems.routing.upper import AssignNodes
 
 TERRITORY = 3.0  # its weight in the prior, beside that of remoteness
 LEAST_GAIN = 0.1  # of any pair in the prior, for a unit of reward
-LEANING = 0.05  # how far the search goes on trusting the network's output
 
 
 class RoutingGuide(Guide[RoutingInstance]):
@@ -60,7 +59,5 @@ class RoutingGuide(Guide[RoutingInstance]):
         plan, limited = serve(task, nearest, given)
         if effort == 1:
             return instance.answer(plan, given, limited or first.limited)
-        # Without a prior, the output has no known scale.
-        leaning = -LEANING * self.recipe.prior * output.reshape(given.shape)
-        plan = improve(task, nearest, plan, leaning, effort - 1)
+        plan = improve(task, nearest, plan, effort - 1)
         return instance.answer(plan, limited=limited or first.limited)

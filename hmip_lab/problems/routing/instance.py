@@ -4,8 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from hmip_lab.arrays import Bools, Floats, Ints
 from hmip_lab.mip.model import Model
 from hmip_lab.problems.instance import Answer, Instance
@@ -47,6 +45,11 @@ class RoutingInstance(Instance):
         """Not kept: training holds thousands of instances."""
         return Formulation(self.fleet, self.task)
 
+    @property
+    def is_packing(self) -> bool:
+        """Whether most vehicles could serve whatever they can carry, in any order."""
+        return bool(self.formulation.fuel_is_ample.mean() > 0.5)
+
     def model(self) -> Model:
         return self.formulation.model(compact=False)
 
@@ -68,7 +71,7 @@ class RoutingInstance(Instance):
     def answer(self, plan: Plan, given: Bools | None = None, limited: bool = False) -> Answer:
         """Unless `given` says otherwise, each vehicle is given just the nodes that it serves."""
         if given is None:
-            given = plan.owner == np.arange(len(plan.size))[:, None]
+            given = plan.served()
         values = self.formulation.values(given, plan.routes())
         return Answer(values, -collected(self.task, plan), limited=limited)
 

@@ -16,40 +16,42 @@ from hmip_lab.problems.routing.search import capacity_bound, collected, improve
 
 SHORT_RUNS, SHORT_STEPS = 8, 10  # steps a node
 LONG_RUNS, LONG_STEPS = 20, 1  # steps for each pair of nodes
-BOUND_SHARE = 0.8  # of the time, at most
+MEMORY, LONGER_MEMORIES = 6, (10, 16)
+BOUND_SHARE = 0.7  # of the time, at most
 LEANING = 0.12  # of the long searches, towards the linear program's solution
 PACKING_NODE_LIMIT = 500_000
 
 
 def label(instance: RoutingInstance, solver: str, options: Options) -> Result:
-    """Short searches, a bound, long searches; then the general solver, if there is still a gap."""
+    """Short searches, a bound, long searches, tighter bounds and the solver, until a proof."""
     began = time.perf_counter()
     deadline = began + options.time_limit
     task, nearest, nodes = instance.task, instance.fleet.nearest, len(instance.reward)
     greedy, leaning = insert_greedily(task), np.zeros(task.allowed.shape)
     plans = [
-        improve(task, nearest, greedy, leaning, SHORT_STEPS * nodes, seed)
-        for seed in range(SHORT_RUNS)
+        improve(task, nearest, greedy, SHORT_STEPS * nodes, seed) for seed in range(SHORT_RUNS)
     ]
     best, bound = _best(task, plans), capacity_bound(task)
 
     def proven(reward: float) -> bool:
         return _rounded(task, bound) <= reward * (1 + max(options.gap, 1e-8))
 
-    if instance.formulation.fuel_is_ample.mean() > 0.5:
+    if packing := instance.is_packing:
         bound = min(bound, _packing_bound(task))
     elif not proven(collected(task, best)):
-        program = RouteProgram(task)
-        for plan in plans:
-            for v, route in enumerate(plan.routes()):
-                program.add(v, route)
+        program = RouteProgram(task, MEMORY, plans)
         bound = min(bound, program.bound(began + BOUND_SHARE * options.time_limit))
         leaning = LEANING * program.shares()
     for run in range(LONG_RUNS):
         if proven(collected(task, best)) or time.perf_counter() > deadline:
             break
-        found = improve(task, nearest, best, leaning, LONG_STEPS * nodes**2, SHORT_RUNS + run)
+        found = improve(task, nearest, best, LONG_STEPS * nodes**2, SHORT_RUNS + run, leaning)
         best = _best(task, [found, best])
+    for memory in () if packing else LONGER_MEMORIES:
+        if proven(collected(task, best)) or (now := time.perf_counter()) > deadline:
+            break
+        program = RouteProgram(task, memory, [best, *plans])
+        bound = min(bound, program.bound((now + deadline) / 2))
 
     answer = instance.answer(best)
     values, reward, status = answer.values, -answer.objective, Status.TIME_LIMIT

@@ -16,7 +16,7 @@ def serve(task: Task, nearest: Ints, given: Bools) -> tuple[Plan, bool]:
     task = task._replace(allowed=task.allowed & given)
     plan, limited = insert_greedily(task), False
     counts = task.allowed.sum(axis=1)
-    for v in np.flatnonzero(plan.size < counts):
+    for v in np.flatnonzero(plan.size < counts).tolist():
         if counts[v] <= EXACT_NODES:
             route = _best_route(task, v, np.flatnonzero(task.allowed[v]))
         else:
@@ -24,8 +24,8 @@ def serve(task: Task, nearest: Ints, given: Bools) -> tuple[Plan, bool]:
             alone = task._replace(
                 capacity=task.capacity[own], fuel=task.fuel[own], allowed=task.allowed[own]
             )
-            start, leaning = insert_greedily(alone), np.zeros(alone.allowed.shape)
-            (route,) = improve(alone, nearest, start, leaning, FALLBACK_STEPS * counts[v]).routes()
+            steps = FALLBACK_STEPS * int(counts[v])
+            (route,) = improve(alone, nearest, insert_greedily(alone), steps).routes()
             limited |= bool(len(route) < counts[v])
         _reroute(task, plan, v, route)
     return plan, limited

@@ -27,10 +27,10 @@ def draw(instance: RoutingInstance, values: Floats) -> Figure:
         axes.set_yticks(range(len(routes)))
     else:
         area = 6 + 60 * instance.reward / (instance.reward.max() or 1.0)
-        axes.scatter(*points[:-2].T, area, GREY, label="not served (area: reward)")
+        axes.scatter(points[:-2, 0], points[:-2, 1], area, GREY, label="not served (area: reward)")
         for route, colour in zip(filter(len, routes), cycle(CYCLE)):
             axes.plot(*points[[-2, *route, -1]].T, color=colour, linewidth=1)
-            axes.scatter(*points[route].T, area[route], colour)
+            axes.scatter(points[route, 0], points[route, 1], area[route], colour)
         axes.plot(*points[-2:].T, "ks", markersize=8, label="start and end")
         axes.set(xlabel="x", ylabel="y", aspect="equal")
     figure.legend(loc="outside lower center", ncols=2, frameon=False)

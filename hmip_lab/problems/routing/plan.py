@@ -34,6 +34,10 @@ class Plan(NamedTuple):
     carried: Floats
     owner: Ints  # the vehicle of each node, or −1
 
+    def served(self) -> Bools:
+        """Vehicles × nodes."""
+        return self.owner == np.arange(len(self.size))[:, None]
+
     def routes(self) -> list[Ints]:
         return [stops[1 : size + 1] for stops, size in zip(self.stops, self.size, strict=True)]
 
@@ -126,7 +130,8 @@ def insert_greedily(task: Task) -> Plan:
     for node in range(len(reward)):
         order[node], keys[node] = node, reward[node]
     sort_down(order, keys, len(order))
-    for node in order:
+    for k in range(len(order)):
+        node = order[k]
         least, chosen, chosen_place = np.inf, -1, 0
         for v in range(len(fuel)):
             if allowed[v, node] and plan.carried[v] + load[node] <= capacity[v]:

@@ -12,17 +12,17 @@ from hmip_lab.problems.routing.plan import Plan, Task, copy_routes, empty_plan, 
 # In units of the reward that greedy insertion misses for each vehicle, up to COARSEST.
 FIRST_HEAT, LAST_HEAT = 0.22, 0.03
 TOLL = 0.35  # for using all of a vehicle's fuel
-REMOTE_WORTH = 1.2
+REMOTE_WORTH, STRAIN_WORTH = 1.2, 0.3
 COARSEST = 1.7  # mean rewards
 
 
 def improve(
-    task: Task, nearest: Ints, start: Plan, leaning: Floats, steps: int, seed: int = 0
+    task: Task, nearest: Ints, start: Plan, steps: int, seed: int = 0, leaning: Floats | float = 0.0
 ) -> Plan:
     """The best plan met in `steps` steps.
 
-    Early steps favour remote nodes, which are the hard ones to add later, and the pairs of a
-    vehicle and a node to which `leaning` adds a share of the reward.
+    Early steps favour remote nodes, which are the hard ones to add later; vehicles with little
+    fuel for the near ones; and the pairs to which `leaning` adds a share of the reward.
     """
     within_reach = task.allowed.any(axis=0)
     if not within_reach.any():
@@ -30,9 +30,11 @@ def improve(
     mean = task.reward[within_reach].mean()
     missed = capacity_bound(task) - collected(task, insert_greedily(task))
     unit = min(max(missed, 0.0) / len(task.fuel), COARSEST * mean)
-    remote = within_reach * (task.distance[-2, :-2] + task.distance[:-2, -1]) / task.fuel.max()
+    trip = within_reach * (task.distance[-2, :-2] + task.distance[:-2, -1])
+    remote, strain = trip / task.fuel.max(), np.minimum(trip / task.fuel[:, None], 1.0)
     urgency = np.sqrt(task.reward) * (0.2 + remote) ** 4
-    bonus = REMOTE_WORTH * (remote**2 - 0.4 * remote.max() ** 2) + leaning
+    bonus = STRAIN_WORTH * (strain - strain.max(axis=0)) + leaning
+    bonus += REMOTE_WORTH * (remote**2 - 0.4 * remote.max() ** 2)
     worth, tolls = unit / mean * task.reward * bonus, TOLL * unit / task.fuel
     heat = FIRST_HEAT * unit, LAST_HEAT * unit
     return _anneal(task, nearest, start, urgency, tolls, worth, heat, steps, seed)
@@ -43,7 +45,7 @@ def collected(task: Task, plan: Plan) -> float:
 
 
 def capacity_bound(task: Task) -> float:
-    """Those with the least fuel collect all that they reach; the others, all that they can carry."""
+    """Vehicles with the least fuel collect all that they reach; the others fill up."""
     order = np.argsort(task.fuel)
     allowed, loaded = task.allowed[order], task.load > 0
     rate = (task.reward[loaded] / task.load[loaded]).max(initial=0.0)

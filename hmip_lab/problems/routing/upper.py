@@ -14,7 +14,7 @@ NODE_LIMIT = 3000
 
 
 class AssignNodes(UpperProblem):
-    """Only `permitted` pairs may be chosen. `slope` is the change in ĉ that an output of 1 makes."""
+    """Chooses among `permitted` pairs. `slope` is the change in ĉ that an output of 1 makes."""
 
     def __init__(self, task: Task, permitted: Bools, cost: Floats, slope: Floats) -> None:
         self.task = task
