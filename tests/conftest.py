@@ -1,8 +1,9 @@
-from pathlib import Path
+import sys
 
 import pytest
 
-ROOT = Path(__file__).resolve().parents[1]
+from hmip_lab.cli.main import main
+from tests.support import ROOT
 
 
 @pytest.fixture(scope="session")
@@ -11,3 +12,31 @@ def public_data():
     if not folder.is_dir():
         pytest.skip("the public benchmark files are not beside this checkout")
     return folder
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_environment():
+    """No test may write to the developer's own tracking server or cluster."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.delenv("MLFLOW_TRACKING_URI", raising=False)
+        patch.delenv("RAY_ADDRESS", raising=False)
+        patch.setenv("MLFLOW_DISABLE_TELEMETRY", "true")
+        yield
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys, tmp_path):
+    """Call `hmip-lab` in this process and in an empty folder; get its status, output and errors."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("signal.signal", lambda *_: None)
+
+    def call(*arguments):
+        monkeypatch.setattr(sys, "argv", ["hmip-lab", *map(str, arguments)])
+        try:
+            main()
+            status = 0
+        except SystemExit as leaving:
+            status = leaving.code
+        return status, *capsys.readouterr()
+
+    return call

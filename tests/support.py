@@ -1,11 +1,23 @@
-"""What the tests share: the real configs, composed."""
+"""What the tests share: the real configs, composed, and the real commands."""
 
+import csv
+import itertools
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
 from hydra import compose, initialize_config_dir
 from omegaconf import OmegaConf
 
 from hmip_lab.cli.train import CONF
 from hmip_lab.problems.registry import create_problem
 
+ROOT = Path(__file__).resolve().parents[1]
+STORED = ROOT / "tests" / "stored"
+ORLIB_EXAMPLE = ROOT / "examples" / "warehouses.txt"
 PROBLEMS = sorted(path.stem for path in (CONF / "problem").glob("*.yaml"))
 
 
@@ -19,3 +31,27 @@ def config_of(*overrides):
 
 def problem_of(name, *overrides):
     return create_problem(config_of(f"problem={name}", *overrides)["problem"])
+
+
+def run_command(*arguments, cwd, env=None, program=("-m", "hmip_lab")):
+    """Run `hmip-lab ARGUMENTS` in a real process."""
+    command = [sys.executable, *program, *map(str, arguments)]
+    return subprocess.run(
+        command, cwd=cwd, env=os.environ | (env or {}), capture_output=True, text=True, timeout=600
+    )
+
+
+def all_decisions(size):
+    return np.array(list(itertools.product([0.0, 1.0], repeat=size)))
+
+
+def read_csv(path):
+    with path.open(newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def wait_until(condition, seconds=240):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.1)

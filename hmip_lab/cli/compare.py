@@ -17,6 +17,7 @@ from hmip_lab.files.records import write_records
 from hmip_lab.files.text import read_text
 from hmip_lab.store import is_run_id, run_artifact
 
+MOST_IN_A_FIGURE = 6  # those of least evaluation regret
 FILES = {"csv": "table.csv", "markdown": "table.md", "latex": "table.tex"}
 
 
@@ -30,7 +31,10 @@ def run(sources: list[str], out: Path, style: str = "text") -> None:
     write_text(out / FILES["latex"], as_latex(table) + "\n")
     figures = []
     for problem in dict.fromkeys(group.problem for group in groups):
-        own = {group.label: group.runs for group in groups if group.problem == problem}
+        rivals = [group for group in groups if group.problem == problem]
+        if len(rivals) > MOST_IN_A_FIGURE:
+            rivals = sorted(rivals, key=lambda group: group.eval_regret)[:MOST_IN_A_FIGURE]
+        own = {group.label.replace(" ", "\n"): group.runs for group in rivals}
         figures += write_figures(own, out, prefix=re.sub(r"\W", "_", problem) + "_")
     write_report(out / "report.html", "Comparison", best, {"Means over seeds": table}, figures)
     if style == "text":

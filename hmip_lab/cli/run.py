@@ -21,7 +21,7 @@ from hmip_lab.training.fit import fit
 
 
 def run(plan: Plan, job: Job, finish_compiling: Callable[[], None]) -> float:
-    """Write the run's files to the job's folder, print its summary, and return the evaluation regret."""
+    """Write the run's files, print its summary, and return its evaluation regret."""
     config, problem, folder = plan.config, plan.untrained.problem, job.folder
     name = job.varying or f"{problem.settings.name}-{plan.loss.name}"
     tags = {"problem": problem.settings.name, "loss": plan.loss.name, "folder": str(folder)}

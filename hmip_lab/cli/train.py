@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, cast
 
 import hydra
-from hydra.errors import HydraException
+from hydra.errors import HydraException, OverrideParseException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
@@ -32,6 +32,8 @@ def main() -> None:
     with clean_exit():
         try:
             hydra.main(str(CONF), "train", version_base="1.3")(train)()
+        except OverrideParseException as error:
+            raise InputError(f"Cannot read the override {error.override}: {error}") from None
         except (HydraException, OmegaConfBaseException, YAMLError) as error:
             raise InputError(_without_hydra_advice(str(error))) from None
 

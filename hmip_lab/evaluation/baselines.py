@@ -37,7 +37,7 @@ def nearest_neighbour(problem: Problem, known: Split) -> Method:
 
     def method(theta: Floats) -> Outcome:
         nearest = int(np.argmin(half_norms - known.thetas @ theta))
-        return _projected(problem, theta, known.labels[nearest].decision.astype(np.float64))
+        return projected(problem, theta, known.labels[nearest].decision.astype(np.float64))
 
     return method
 
@@ -54,10 +54,10 @@ def direct_prediction(problem: Problem, known: Split, settings: TrainingSettings
         settings.trainer.max_epochs,
         DIRECT_LR,
     )
-    return lambda theta: _projected(problem, theta, network(theta))
+    return lambda theta: projected(problem, theta, network(theta))
 
 
-def _projected(problem: Problem, theta: Floats, point: Floats) -> Outcome:
+def projected(problem: Problem, theta: Floats, point: Floats) -> Outcome:
     """Complete the decision nearest to `point`. For binary x, ‖x − v‖² = (1 − 2v)ᵀx + ‖v‖²."""
     instance = problem.instance(theta)
     guide = problem.guide_type(instance, PLAIN)

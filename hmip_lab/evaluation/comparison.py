@@ -1,6 +1,7 @@
 """Groups runs that differ only in their seed, and sums each group up in a row."""
 
 import json
+import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -33,6 +34,10 @@ class Group:
     def label(self) -> str:
         return f"{self.loss} {self.settings}".strip()
 
+    @property
+    def eval_regret(self) -> float:
+        return self.record()["eval_regret"]
+
     def record(self) -> dict:
         """Means over the seeds, each with its standard error (None with one seed)."""
         record = {"problem": self.problem, "loss": self.loss, "settings": self.settings}
@@ -51,7 +56,7 @@ def group_runs(runs: Sequence[Results]) -> list[Group]:
             config["seed"], config["data"]["seed"]
         ] = run
     grouped = [list(by_seed.values()) for by_seed in by_method.values()]
-    told = [[each for each in runs[0]["overrides"] if _tells(each)] for runs in grouped]
+    told = [[_rounded(each) for each in runs[0]["overrides"] if _tells(each)] for runs in grouped]
     common = set.intersection(*map(set, told))
     groups = [
         Group(
@@ -89,7 +94,7 @@ def best_by_evaluation(groups: Sequence[Group]) -> list[str]:
     for problem in dict.fromkeys(group.problem for group in groups):
         rivals = [group for group in groups if group.problem == problem]
         if len(rivals) > 1:
-            best = min(rivals, key=lambda group: group.record()["eval_regret"])
+            best = min(rivals, key=lambda group: group.eval_regret)
             lines.append(f"Least evaluation regret on {problem}: {best.label}")
     return lines
 
@@ -100,6 +105,11 @@ def _method_of(config: Results, path: str = "") -> Results:
         for key, value in config.items()
         if f"{path}{key}" not in INCIDENTAL
     }
+
+
+def _rounded(override: str) -> str:
+    """A search draws numbers of 17 digits; the run's own config keeps them."""
+    return re.sub(r"(?<==)\d*\.\d{8,}(e-?\d+)?$", lambda found: f"{float(found[0]):.4g}", override)
 
 
 def _tells(override: str) -> bool:

@@ -43,8 +43,9 @@ def write_figures(groups: Groups, folder: Path, prefix: str = "") -> list[Path]:
             axes = figure.subplots()
             axes.set_title(problem, loc="left")
             draw(axes, groups)
-            if axes.get_legend_handles_labels()[0]:
-                figure.legend(loc="outside right upper", frameon=False, fontsize="small")
+            lines = sum(len(text.splitlines()) for text in axes.get_legend_handles_labels()[1])
+            figure.set_figheight(max(figure.get_figheight(), 0.19 * lines))
+            figure.legend(loc="outside right upper", frameon=False, fontsize="small")
             paths.append(save_figure(figure, folder / f"{prefix}{name}.png"))
     return paths
 
@@ -105,7 +106,8 @@ def _bound_quality(axes: Axes, groups: Groups) -> None:
             part.set_color(colour)
         axes.plot([], [], color=colour, linewidth=6, label=f"{kind} bound")
     axes.axhline(0, color="black", linewidth=0.8)
-    axes.set_xticks(range(len(groups)), list(groups), rotation=20 * (len(groups) > 4))
+    crowded = len(groups) * max(map(len, groups)) > 60
+    axes.set_xticks(range(len(groups)), list(groups), rotation=30 * crowded, fontsize="small")
     axes.set_ylabel("share of the relaxation's gap left\n(0 is tight, below 0 is invalid)")
 
 

@@ -32,7 +32,7 @@ def run_solvers(
     trials = {}
     for solver in settings.solvers if len(thetas) else []:
         _load(solver)
-        variants = {solver: (full, settings.cache)}
+        variants: dict[str, tuple[Options, bool]] = {solver: (full, settings.cache)}
         for count in settings.first_solutions:
             options = replace(full, solution_limit=count)
             variants[f"{solver}_solution_{count}"] = options, settings.cache

@@ -78,6 +78,7 @@ def findings(results: Results) -> list[str]:
         for solver, speedup in results["speedup"].items()
     ]
     lines += [
+        f"The family's own exact method took {duration(test_labels['seconds'])} a test label",
         f"Certain bound: {percent(bounds['certain_gap'])} from the answer, "
         f"{bounds['certain_invalid_share']:.0%} invalid",
         f"Conformal bound (α = {bounds['alpha']:g}): {percent(bounds['conformal_gap'])} from the "

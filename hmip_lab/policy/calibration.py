@@ -25,7 +25,8 @@ def value_inputs(kind: InputKind, instance: Instance, theta: Floats, answer: Ans
         upper_mean = values[: instance.upper_count].sum() / instance.upper_count
         return np.array([gap, math.log(gap + 1e-5), upper_mean])
     if len(values) > VALUES_LIMIT:
-        values = np.bincount(np.arange(len(values)) % VALUES_LIMIT, weights=values)
+        values = np.pad(values, (0, -len(values) % VALUES_LIMIT))
+        values = values.reshape(-1, VALUES_LIMIT).sum(axis=0)
     return np.concatenate([theta, values, [answer.bound, answer.objective]])
 
 

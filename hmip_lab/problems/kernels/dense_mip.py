@@ -43,14 +43,14 @@ def solve_dense(
     orders = np.empty((depth_limit, n + m), np.int64)
     boxes = np.empty((depth_limit, 3, n + m))
     objectives = np.empty(depth_limit)
-    objectives[0] = _root(cost, matrix, rhs, high, tableaus[0], orders[0], boxes[0])
+    objectives[0] = slack_basis(cost, matrix, rhs, high, tableaus[0], orders[0], boxes[0])
 
     depth, nodes, unexplored = 0, 0, np.inf
     while depth >= 0 and nodes < node_limit:
         nodes += 1
         tableau, order, box = tableaus[depth], orders[depth], boxes[depth]
         target = cutoff - 1e-11 * abs(cutoff) if cutoff < np.inf else cutoff
-        outcome, objective = _dual_simplex(tableau, order, box, objectives[depth], target)
+        outcome, objective = dual_simplex(tableau, order, box, objectives[depth], target)
         if outcome != SOLVED:
             if outcome == STALLED:
                 unexplored = min(unexplored, objective)
@@ -90,7 +90,7 @@ def _copy(source: Floats, target: Floats) -> None:
 
 
 @kernel
-def _root(
+def slack_basis(
     cost: Floats,
     matrix: Floats,
     rhs: Floats,
@@ -121,7 +121,7 @@ def _root(
 
 
 @kernel
-def _dual_simplex(
+def dual_simplex(
     tableau: Floats, order: Ints, box: Floats, objective: float, cutoff: float
 ) -> tuple[int, float]:
     m, n = tableau.shape[0] - 1, tableau.shape[1]

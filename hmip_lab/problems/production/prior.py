@@ -4,7 +4,7 @@ import numpy as np
 
 from hmip_lab.arrays import Floats, Floats32, Ints
 from hmip_lab.problems.kernels import kernel
-from hmip_lab.problems.kernels.dense_mip import HIGH, LOW, PIVOT, VALUE, _dual_simplex, _root
+from hmip_lab.problems.kernels.dense_mip import HIGH, LOW, PIVOT, VALUE, dual_simplex, slack_basis
 from hmip_lab.problems.production.plans import Programs
 
 FEATURES = 12
@@ -43,13 +43,13 @@ def prior_steps(
         high = programs.limits[i].copy()
         for k in range(ranged):
             high[k] = 0.0
-        total = _root(own, programs.rows[i], np.zeros(ranged), high, tableau, order, box)
+        total = slack_basis(own, programs.rows[i], np.zeros(ranged), high, tableau, order, box)
         before = 0.0
         for target in range(1, len(cheapest)):
             bundle = cheapest[target]
             for k in range(ranged):
                 total += _move(tableau, order, box, k, bundles[bundle, k - 1] if k else target)
-            total = _dual_simplex(tableau, order, box, total, np.inf)[1]
+            total = dual_simplex(tableau, order, box, total, np.inf)[1]
             fractions, rounding = _rounding_cost(tableau, order, box, penalty)
             now = total + ROUNDING_WEIGHT * rounding - bundle_cost[bundle]
             cost[first + target - 1], before = now - before, now

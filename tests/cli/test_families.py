@@ -1,0 +1,48 @@
+"""Every family through the whole run, with each loss and under the paper's recipe."""
+
+import json
+
+import pytest
+
+from hmip_lab.cli.config import Plan
+from hmip_lab.data.labelling import label_all
+from hmip_lab.data.labels import SearchLabeller
+from hmip_lab.data.splits import Split, sample_thetas
+from hmip_lab.training.fit import fit
+from tests.support import PROBLEMS, config_of
+
+QUICK = ("data.train=32", "data.eval=6", "data.calibration=9", "data.test=4", "jobs=1")
+
+
+@pytest.fixture(scope="module")
+def root(tmp_path_factory):
+    return tmp_path_factory.mktemp("root")
+
+
+@pytest.mark.parametrize("recipe", [[], ["experiment=paper", "model=small"]], ids=["own", "paper"])
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_a_run_gives_feasible_answers_and_valid_certain_bounds(name, recipe, cli, root, tmp_path):
+    overrides = [f"problem={name}", "scale=tiny", *QUICK, *recipe, "baselines.instances=1"]
+    status, _, errors = cli("train", *overrides, f"paths.root={root}", "hydra.run.dir=run")
+    assert status == 0, errors
+    results = json.loads((tmp_path / "run" / "results.json").read_text())
+    assert {method["feasible"] for method in results["methods"].values()} == {1}
+    assert results["bounds"]["certain_invalid_share"] == 0
+    assert results["labels"]["test"]["proven_share"] == 1
+
+
+@pytest.mark.parametrize("loss", ["asl", "gspo", "z", "fy", "cost"])
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_every_loss_improves_on_an_uninformed_start(name, loss, root):
+    plain = ("policy.prior=false", "policy.prices=false", "policy.effort=1", "optimizer.lr=0.01")
+    short = ("trainer.max_epochs=6", "trainer.batch_size=8", "conformal.epochs=1")
+    plan = Plan.check(config_of(f"problem={name}", f"loss={loss}", *plain, *short))
+    problem = plan.untrained.problem
+    thetas = sample_thetas(problem, 0, "train", 32)
+    split = Split(thetas, label_all(problem, thetas, SearchLabeller(50), root, 1, "train"))
+    splits = dict.fromkeys(["train", "eval", "calibration"], split)
+    epochs = fit(plan.untrained, plan.loss, splits, plan.config, lambda *_: None).epochs
+    # GSPO+ rises as its pool grows, so it is judged by the regret that it bounds.
+    measure = "eval/regret" if loss == "gspo" else "train/loss"
+    first, *later = [epoch[measure] for epoch in epochs if measure in epoch]
+    assert min(later) < first

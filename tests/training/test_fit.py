@@ -1,0 +1,101 @@
+import functools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+
+from hmip_lab.cli.config import Plan
+from hmip_lab.data.labels import SearchLabeller
+from hmip_lab.data.splits import Split, sample_thetas
+from hmip_lab.errors import SolveError
+from hmip_lab.training.fit import fit
+from hmip_lab.training.networks import Perceptron
+from tests.support import config_of, problem_of
+
+LARGER = ("problem.sites=20", "problem.clients=20", "problem.ratio=5", "policy.effort=1")
+
+
+@functools.cache
+def splits():
+    problem, label = problem_of("facloc", *LARGER), SearchLabeller(100)
+    sizes = {"train": 400, "eval": 64, "calibration": 30, "test": 200}
+    thetas = {name: sample_thetas(problem, 0, name, size) for name, size in sizes.items()}
+    return {name: Split(rows, [label(problem, t) for t in rows]) for name, rows in thetas.items()}
+
+
+def trained_with(*overrides):
+    plan = Plan.check(config_of(*LARGER, *overrides))
+    data = splits()
+    if not plan.loss.needs_labels:
+        data = data | {"train": replace(data["train"], labels=[])}
+    return fit(plan.untrained, plan.loss, data, plan.config, lambda metrics, epoch: None)
+
+
+def regret(hierarchy, split):
+    data = splits()[split]
+    answers = [hierarchy.answer(hierarchy.problem.instance(t), t, False) for t in data.thetas]
+    return np.mean(
+        [a.objective / b.objective - 1 for a, b in zip(answers, data.labels, strict=True)]
+    )
+
+
+@pytest.mark.parametrize(
+    "overrides",
+    ["loss=asl", "loss.distance=l2", "loss=gspo", "loss=z", "loss=fy", "loss=dual", "loss=cost"],
+)
+def test_every_loss_lowers_the_regret_on_unseen_instances(overrides):
+    hierarchy = trained_with(overrides).hierarchy
+    assert regret(hierarchy, "test") < 0.8 * regret(replace(hierarchy, network=None), "test")
+
+
+def test_the_papers_recipe_learns_too():
+    trained = trained_with("experiment=paper", "model=small", "optimizer.lr=0.003")
+    assert trained.hierarchy.network.weights[0].shape == (100, 64)
+    # With so few labels its regret stays high, which is why the default recipe exists.
+    assert trained.epochs[-1]["train/loss"] < 0.9 * trained.epochs[1]["train/loss"]
+
+
+def test_the_best_weights_are_kept_when_later_ones_are_worse():
+    trained = trained_with("optimizer.lr=1.0")
+    history = [epoch["eval/regret"] for epoch in trained.epochs]
+    assert len(history) == 6 and history[-1] > min(history) == trained.eval_regret
+    assert regret(trained.hierarchy, "eval") == pytest.approx(min(history), rel=1e-4)
+
+
+def test_a_seed_gives_one_policy():
+    first, again, other = (trained_with(f"seed={seed}").hierarchy.network for seed in (0, 0, 1))
+    assert np.array_equal(first.weights[0], again.weights[0])
+    assert not np.array_equal(first.weights[0], other.weights[0])
+
+
+@pytest.mark.parametrize(("loss", "collapses"), [("z", True), ("asl", False)])
+def test_a_collapse_is_reported(loss, collapses, caplog):
+    plain = ("experiment=paper", "model=small", "optimizer.lr=0.01", "trainer.max_epochs=12")
+    trained_with(*plain, f"loss={loss}")
+    assert ("collapsed" in caplog.text) == collapses
+
+
+def test_divergence_is_an_error_that_names_the_learning_rate():
+    with pytest.raises(SolveError, match=r"optimizer\.lr"):
+        trained_with("optimizer.lr=1e12")
+
+
+def test_too_few_calibration_instances_warn_and_give_the_certain_bound(caplog):
+    trained = trained_with("conformal.alpha=0.01", "trainer.max_epochs=0")
+    assert "data.calibration=99" in caplog.text
+    theta = splits()["test"].thetas[0]
+    instance = trained.hierarchy.problem.instance(theta)
+    answer = trained.hierarchy.answer(instance, theta)
+    assert trained.calibration.bound(instance, theta, answer) == answer.bound < answer.objective
+
+
+@pytest.mark.parametrize(("shape", "outputs"), [((9, 5), 4), ((9, 7, 5), 1)])
+def test_the_exported_network_is_the_trained_one(shape, outputs):
+    sample = np.random.default_rng(0).normal(3, 2, shape).astype(np.float32)
+    network = Perceptron(sample, layers=2, width=8, outputs=outputs, embedding=3)
+    sample[0] *= 100  # beyond the clip
+    expected = network(torch.from_numpy(sample)).detach().numpy()
+    assert np.array([network.export()(each) for each in sample]) == pytest.approx(
+        expected, abs=1e-5
+    )

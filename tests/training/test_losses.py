@@ -1,0 +1,123 @@
+"""Every loss against enumeration, on an instance of eight sites."""
+
+import numpy as np
+import pytest
+import torch
+
+from hmip_lab.data.labels import ExactLabeller
+from hmip_lab.data.splits import sample_thetas
+from hmip_lab.problems.guide import PLAIN, Recipe
+from hmip_lab.training.examples import Example
+from hmip_lab.training.losses import create_loss
+from hmip_lab.training.module import HierarchicalLoss
+from tests.support import all_decisions, config_of, problem_of
+
+LABELLED = {
+    "asl_l1": ["loss=asl", "loss.margin=20"],
+    "asl_l2": ["loss=asl", "loss.margin=40", "loss.distance=l2"],
+    "gspo": ["loss=gspo"],
+    "z": ["loss=z"],
+    "fy": ["loss=fy"],
+}
+ALL = LABELLED | {"dual": ["loss=dual"], "cost": ["loss=cost", "loss.noise=0.5"]}
+RECIPES = {"plain": PLAIN, "informed": Recipe(prices=False), "prices": Recipe()}
+
+
+class Case:
+    def __init__(self, name, recipe):
+        problem = problem_of("facloc", "problem.sites=8", "problem.side_share=0.6")
+        theta = sample_thetas(problem, 0, "train", 1)[0]
+        self.name, self.instance = name, problem.instance(theta)
+        self.loss = create_loss(config_of(*ALL[name])["loss"])
+        self.guide = problem.guide_type(self.instance, RECIPES[recipe])
+        label = ExactLabeller("highs", 0.0, 100.0)(problem, theta)
+        self.example = Example(self.guide, self.guide.features(), label, {})
+        self.label = label.decision * 1.0
+        every = all_decisions(8)
+        self.decisions = every[
+            (every @ self.instance.side_matrix.T <= self.instance.side_limit).all(1)
+        ]
+        self.costs = np.array([self.instance.lower(x).objective for x in self.decisions])
+        self._rng = np.random.default_rng(0)
+        self._spread = 1.5 if RECIPES[recipe].prior else 3.0 if name in ("z", "fy") else 20.0
+
+    def filled(self):
+        for decision in self.decisions:
+            self.example.true_cost(decision)
+        return self
+
+    def outputs(self, count):
+        return self._spread * self._rng.standard_normal((count, self.guide.size))
+
+    def __call__(self, output):
+        return self.loss(self.example, output, np.random.default_rng(1))
+
+    def enumerated(self, output):
+        """The formula, with Ω written out."""
+        upper, x, star = self.guide.upper(output), self.decisions, self.label
+        data, hamming = self.instance, np.abs(x - star).sum(axis=1)
+        prior = self.guide.upper(np.zeros(self.guide.size)).cost
+        unit = 0.01 * np.abs(prior).mean() if self.guide.recipe.prior else 1.0
+        gain = {
+            "asl_l1": 20 * unit * hamming,
+            "asl_l2": 40 * unit * np.sqrt(hamming),
+            "gspo": self.costs - self.costs.min(),
+        }.get(self.name, 0.0)
+        price = self.guide.recipe.informed * (100 - max(getattr(upper, "prices", [0.0])))
+
+        def omega(x):
+            square = (x**2).sum(axis=-1) * (self.name == "fy")
+            return square + price * np.maximum(data.demand.sum() - x @ data.capacity, 0)
+
+        return np.max(gain - (x - star) @ upper.cost + omega(star) - omega(x))
+
+
+@pytest.mark.parametrize("recipe", RECIPES)
+@pytest.mark.parametrize("name", LABELLED)
+def test_a_labelled_loss_is_its_formula_and_never_negative(name, recipe):
+    case = Case(name, recipe).filled()
+    values = []
+    for output in case.outputs(60):
+        values.append(case(output)[0])
+        assert values[-1] == pytest.approx(case.enumerated(output), abs=1e-6)
+    assert min(values) >= 0 and max(values) > 0
+
+
+@pytest.mark.parametrize("recipe", ["plain", "informed"])  # where ĉ is affine in the output
+@pytest.mark.parametrize("name", LABELLED)
+def test_a_labelled_loss_is_convex_and_its_subgradient_supports_it(name, recipe):
+    case = Case(name, recipe).filled()
+    for here, there in zip(case.outputs(40), case.outputs(40), strict=True):
+        (value, gradient), other = case(here), case(there)[0]
+        assert case(0.3 * here + 0.7 * there)[0] <= 0.3 * value + 0.7 * other + 1e-6
+        assert case.enumerated(there) >= value + gradient @ (there - here) - 1e-6
+
+
+@pytest.mark.parametrize("name", ALL)
+def test_autograd_through_the_prices_matches_finite_differences(name):
+    case = Case(name, "prices").filled()
+    outputs = torch.tensor(case.outputs(8), requires_grad=True)
+
+    def mean_loss(outputs):
+        rng = np.random.default_rng(0)
+        return 3 * HierarchicalLoss.apply(outputs, [case.example] * 8, case.loss, rng)
+
+    assert torch.autograd.gradcheck(mean_loss, outputs, atol=1e-5)
+    assert torch.autograd.grad(mean_loss(outputs), outputs)[0].abs().max() > 1e-3
+
+
+def test_gspo_bounds_the_regret_even_from_an_empty_pool():
+    case = Case("gspo", "plain")
+    for output in case.outputs(30):
+        regret = case.guide.search(output, 1).objective - case.costs.min()
+        assert regret - 1e-6 <= case(output)[0] <= case.enumerated(output) + 1e-6
+    assert len(case.example.pool) > 3
+
+
+def test_dual_is_minus_a_lagrangian_bound():
+    case = Case("dual", "prices")
+    for output in case.outputs(30):
+        upper = case.guide.upper(output)
+        values = np.array([upper.value(x) for x in case.decisions])
+        assert (values <= case.costs + 1e-6).all()
+        assert -case(output)[0] == pytest.approx(values.min())
