@@ -8,13 +8,12 @@ from hmip_lab.data.splits import sample_thetas
 from hmip_lab.files.table import write_table
 from hmip_lab.mip.formats import write_mps
 from hmip_lab.policy.policy import read_source
-from hmip_lab.problems.problem import theta_names
 
 
 def run(source: str, count: int, seed: int, out: Path) -> None:
     problem = read_source(source)[0].problem
     thetas = sample_thetas(problem, seed, "fresh", count)
-    write_table(out / "theta.csv", theta_names(problem.theta_size), thetas)
+    write_table(out / "theta.csv", problem.theta_names, thetas)
     for index, theta in enumerate(tqdm(thetas, desc="write models", delay=1)):
         write_mps(problem.instance(theta).export_model(), out / f"{index:04d}.mps")
     print(f"Wrote {out / 'theta.csv'} and {count} MPS file{'s' * (count > 1)} beside it.")

@@ -15,7 +15,7 @@ from hmip_lab.files.table import read_table
 from hmip_lab.files.text import read_bytes
 from hmip_lab.mip.formats import write_solution
 from hmip_lab.policy.policy import Policy, checked_theta, read_source
-from hmip_lab.problems.problem import Problem, theta_names
+from hmip_lab.problems.problem import Problem
 
 COLUMNS = ("name", "status", "objective", "bound", "conformal_bound", "seconds")
 
@@ -81,12 +81,12 @@ def _read_thetas(problem: Problem, path: Path) -> Floats | None:
             "table of θ, such as the theta.csv that `hmip-lab sample` writes."
         )
     if problem.file_format is None or suffix in (".csv", ".tsv", ".npy"):
-        return read_table(path, theta_names(problem.theta_size))
+        return read_table(path, problem.theta_names)
     try:
         problem.read(path)
     except InputError as not_an_instance:
         try:
-            return read_table(path, theta_names(problem.theta_size))
+            return read_table(path, problem.theta_names)
         except InputError as not_a_table:
             raise InputError(
                 f"{path} is neither an instance file nor a table of θ.\n"

@@ -14,20 +14,20 @@ from hmip_lab.problems.instance import Answer, Instance
 
 InputKind = Literal["summary", "full"]
 
-VALUES_LIMIT = 8192  # a longer solution is folded to this length, or the first layer is too big
 
-
-def value_inputs(kind: InputKind, instance: Instance, theta: Floats, answer: Answer) -> Floats:
-    """What the value predictor sees of an answer."""
+def value_inputs(
+    kind: InputKind, size: int, instance: Instance, theta: Floats, answer: Answer
+) -> Floats:
+    """What the value predictor sees of an answer. The `full` kind has `size` entries."""
     values = answer.values
     if kind == "summary":
         gap = (answer.objective - answer.bound) / max(abs(answer.objective), 1e-9)
         upper_mean = values[: instance.upper_count].sum() / instance.upper_count
         return np.array([gap, math.log(gap + 1e-5), upper_mean])
-    if len(values) > VALUES_LIMIT:
-        values = np.pad(values, (0, -len(values) % VALUES_LIMIT))
-        values = values.reshape(-1, VALUES_LIMIT).sum(axis=0)
-    return np.concatenate([theta, values, [answer.bound, answer.objective]])
+    # A solution may be very long, or change its length with θ, so it is folded to fit.
+    room = size - len(theta) - 2
+    folded = np.pad(values, (0, -len(values) % room)).reshape(-1, room).sum(axis=0)
+    return np.concatenate([theta, [answer.bound, answer.objective], folded])
 
 
 def predicted_share(predictor: Network, inputs: Floats) -> float:
@@ -47,5 +47,6 @@ class Calibration:
         return quantile(self.scores.tolist(), self.alpha)
 
     def bound(self, instance: Instance, theta: Floats, answer: Answer) -> float:
-        share = predicted_share(self.predictor, value_inputs(self.inputs, instance, theta, answer))
+        inputs = value_inputs(self.inputs, len(self.predictor.mean), instance, theta, answer)
+        share = predicted_share(self.predictor, inputs)
         return conformal_bound(answer.bound, answer.objective, share, self._quantile)

@@ -54,6 +54,11 @@ class Policy:
     def theta_size(self) -> int:
         return self._problem.theta_size
 
+    @property
+    def theta_names(self) -> list[str]:
+        """What each entry of θ is called in a table."""
+        return self._problem.theta_names
+
     def solve(self, theta: ArrayLike, *, bounds: bool = True) -> Solution:
         """Solve the instance of θ. With `bounds=False`, give the answer alone."""
         began = time.perf_counter()

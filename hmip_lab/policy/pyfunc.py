@@ -7,7 +7,6 @@ import pandas as pd
 
 from hmip_lab.errors import InputError
 from hmip_lab.policy.policy import Policy
-from hmip_lab.problems.problem import theta_names
 
 COLUMNS = ("status", "objective", "bound", "conformal_bound", "seconds", "x", "y")
 
@@ -22,7 +21,7 @@ class PolicyModel:
         if isinstance(thetas, pd.DataFrame):
             index = thetas.index
             if any(isinstance(column, str) for column in thetas.columns):
-                names = theta_names(self._policy.theta_size)
+                names = self._policy.theta_names
                 if missing := [name for name in names if name not in thetas.columns]:
                     raise InputError(f"The table of θ has no column {missing[0]}.")
                 thetas = thetas[names]

@@ -56,6 +56,11 @@ class Problem(ABC, Generic[SettingsT, InstanceT]):
     @abstractmethod
     def theta_size(self) -> int: ...
 
+    @property
+    def theta_names(self) -> list[str]:
+        """The header of a table of θ."""
+        return [f"theta_{index}" for index in range(self.theta_size)]
+
     @abstractmethod
     def sample(self, rng: np.random.Generator) -> Floats:
         """Draw one θ."""
@@ -115,11 +120,6 @@ class Problem(ABC, Generic[SettingsT, InstanceT]):
         for name, array in sorted(self.arrays.items()):
             digest.update(f"{name}{array.dtype}{array.shape}".encode() + array.tobytes())
         return digest.hexdigest()[:16]
-
-
-def theta_names(size: int) -> list[str]:
-    """The header of a table of θ."""
-    return [f"theta_{index}" for index in range(size)]
 
 
 def _spell(sizes: dict[str, int]) -> str:

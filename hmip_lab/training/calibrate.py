@@ -21,6 +21,8 @@ from hmip_lab.training.settings import ConformalSettings
 
 log = logging.getLogger(__name__)
 
+VALUES_LIMIT = 8192  # of a solution, as inputs; more would make the first layer too large
+
 
 class Observations(NamedTuple):
     inputs: Floats32
@@ -78,11 +80,14 @@ class Calibrate(Callback):
 
 
 def observe(hierarchy: Hierarchy, split: Split, kind: InputKind, title: str) -> Observations:
+    problem = hierarchy.problem
+    columns = len(problem.instance(problem.example_theta).model().cost)
+    size = problem.theta_size + 2 + min(columns, VALUES_LIMIT)
     inputs, ends = [], []
     for theta in tqdm(split.thetas, desc=title, delay=1):
-        instance = hierarchy.problem.instance(theta)
+        instance = problem.instance(theta)
         answer = hierarchy.answer(instance, theta)
-        inputs.append(value_inputs(kind, instance, theta, answer))
+        inputs.append(value_inputs(kind, size, instance, theta, answer))
         ends.append((answer.bound, answer.objective))
     lower, upper = np.reshape(ends, (-1, 2)).T
     # An unproven label overstates the optimum, so its dual bound stands in.

@@ -79,5 +79,6 @@ def test_cells_stay_text():
     table = [["name", "regret"], [r"[a|b]_<i>\input{x}&$", "1% ± 2"]]
     assert as_markdown(table).splitlines()[2] == r"| \[a\|b\]\_\<i\>\\input{x}\&\$ | 1% ± 2 |"
     assert as_latex(table).splitlines()[4] == (
-        r"{[}a\textbar{}b]\_\textless{}i\textgreater{}\textbackslash{}input\{x\}\&\$ & 1\% $\pm$ 2 \\"
+        r"{[}a\textbar{}b]\_\textless{}i\textgreater{}"
+        r"\textbackslash{}input\{x\}\&\$ & 1\% $\pm$ 2 \\"
     )
