@@ -116,6 +116,16 @@ def test_binding_rows_at_the_papers_size_keep_answers_feasible_and_bounds_valid(
     instance.require_feasible(problem.search(instance, 10))
 
 
+def test_a_rounding_error_in_a_flow_does_not_stall_the_lower_solve():
+    # In one of these searches a client passed through a depot that held 1e-16 of it.
+    problem = problem_of("facloc", "scale=paper", "problem.ratio=2", "problem.side_share=0.42")
+    for theta in sample_thetas(problem, 0, "eval", 20):
+        instance = problem.instance(theta)
+        answer = problem.search(instance, 20)
+        optimum = Instance.lower(instance, instance.decision(answer.values)).objective
+        assert answer.objective == pytest.approx(optimum)
+
+
 def test_the_generator_has_the_stated_shape():
     problem = problem_of("facloc", "scale=paper")
     base = problem.instance(np.zeros(100))

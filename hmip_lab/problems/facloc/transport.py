@@ -162,15 +162,22 @@ def _rebalance(
         amount, head = min(excess[source], -excess[at]), at
         while head != source:
             tail = previous[head]
-            amount = min(amount, flow[tail, mover[tail, head]])
+            client = mover[tail, head]
+            # A client that only passes through a depot skips it. Its flow there, which may be a
+            # rounding error, would otherwise cap every step without ever being used up.
+            while tail != source and mover[previous[tail], tail] == client:
+                tail = previous[tail]
+            previous[head], mover[tail, head] = tail, client
+            amount = min(amount, flow[tail, client])
             head = tail
         excess[source] -= amount
         excess[at] += amount
         head = at
         while head != source:
             tail = previous[head]
-            flow[tail, mover[tail, head]] -= amount
-            flow[head, mover[tail, head]] += amount
-            objective += amount * move_cost[tail, head]
+            client = mover[tail, head]
+            flow[tail, client] -= amount
+            flow[head, client] += amount
+            objective += amount * (cost[client, head] - cost[client, tail])
             stale[tail] = stale[head] = 1
             head = tail
