@@ -56,9 +56,9 @@ mlflow:
 hydra:
   run:
     # Microseconds keep apart two runs that start in the same second.
-    dir: ${paths.root}/outputs/${now:%Y-%m-%d_%H-%M-%S_%f}
+    dir: ${expanduser:${paths.root}}/outputs/${now:%Y-%m-%d_%H-%M-%S_%f}
   sweep:
-    dir: ${paths.root}/multirun/${now:%Y-%m-%d_%H-%M-%S_%f}
+    dir: ${expanduser:${paths.root}}/multirun/${now:%Y-%m-%d_%H-%M-%S_%f}
   callbacks:
     compare:
       _target_: hmip_lab.cli.sweeps.CompareSweep

@@ -1,4 +1,6 @@
+import os
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -8,9 +10,9 @@ from tests.support import ROOT
 
 @pytest.fixture(scope="session")
 def public_data():
-    folder = ROOT.parent / "shared" / "data"
+    folder = Path(os.environ.get("HMIP_PUBLIC_DATA", ROOT.parent / "shared" / "data"))
     if not folder.is_dir():
-        pytest.skip("the public benchmark files are not beside this checkout")
+        pytest.skip("the public benchmark files are missing; set HMIP_PUBLIC_DATA")
     return folder
 
 

@@ -55,3 +55,8 @@ def wait_until(condition, seconds=240):
     while not condition():
         assert time.monotonic() < deadline, "gave up waiting"
         time.sleep(0.1)
+
+
+def require_feasible(instance, answer):
+    fault = answer.fault(instance.model())
+    assert fault is None, fault

@@ -3,7 +3,7 @@ problem:
   name: facloc
   family: facloc
   seed: 0 # draws the base data
-  file: null # an OR-Library file as the base instance; then only the next three keys apply
+  file: null # an OR-Library file as the base instance, in place of the drawn one
   theta_size: 100
   spread: 0.25 # standard deviation of the factor on each cost and demand
   floor: 0.05 # the least value of that factor

@@ -3,7 +3,7 @@ problem:
   name: knapsack_multi
   family: knapsack
   seed: 0 # draws the weights, the capacities and A
-  file: null # a Pisinger file as the base instance; then only the next three keys apply
+  file: null # a Pisinger file as the base instance, in place of the drawn one
   theta_size: 100
   spread: 0.25 # with a file: standard deviation of the factor on each profit
   floor: 0.05 # the least value of that factor

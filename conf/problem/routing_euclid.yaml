@@ -3,7 +3,7 @@ problem:
   name: routing_euclid
   family: routing
   seed: 0 # draws the roads, the vehicles and A
-  file: null # a team orienteering file as the base instance; then only the next three keys apply
+  file: null # a team orienteering file as the base instance, in place of the drawn one
   theta_size: 100
   spread: 0.25 # with a file: standard deviation of the factor on each reward
   floor: 0.05 # the least value of that factor

@@ -26,7 +26,7 @@ data:
   train: ${by_scale:96,1000,600} # at paper scale a θ takes 272 kB
 
 labels:
-  time_limit: 30 # far above the usual time, since a worker's first label includes compilation
+  time_limit: 30
 
 policy:
   effort: ${by_scale:6,42,52} # a round of the search is 1 + tasks / 2

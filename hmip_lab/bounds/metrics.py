@@ -18,9 +18,11 @@ class BoundQuality:
     relative: Floats
 
     @classmethod
-    def of(cls, bound: Floats, optimum: Floats, relaxation: Floats) -> "BoundQuality":
-        gap = np.where(reaches(relaxation, optimum), np.inf, optimum - relaxation)
-        return cls(reaches(optimum, bound), (optimum - bound) / gap)
+    def of(cls, bound: Floats, dual: Floats, best: Floats, relaxation: Floats) -> "BoundQuality":
+        """z lies between `dual` and `best`. Each measure takes the end that flatters it less."""
+        gap = np.where(reaches(relaxation, best), np.inf, best - relaxation)
+        valid = reaches(dual, bound)
+        return cls(valid, (np.where(valid, best, dual) - bound) / gap)
 
     def summary(self) -> dict[str, float]:
         """The paper's r_%, r_rel+ and r_rel−; each is a mean over all the instances."""

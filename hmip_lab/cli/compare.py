@@ -7,7 +7,12 @@ from pathlib import Path
 
 from hmip_lab.cli.sweeps import FAILURE_FILE
 from hmip_lab.errors import InputError
-from hmip_lab.evaluation.comparison import best_by_evaluation, comparison_table, group_runs
+from hmip_lab.evaluation.comparison import (
+    best_by_evaluation,
+    comparison_table,
+    contests,
+    group_runs,
+)
 from hmip_lab.evaluation.figures import write_figures
 from hmip_lab.evaluation.markup import as_latex, as_markdown, as_text
 from hmip_lab.evaluation.report import write_report
@@ -30,8 +35,7 @@ def run(sources: list[str], out: Path, style: str = "text") -> None:
     write_text(out / FILES["markdown"], as_markdown(table) + "\n")
     write_text(out / FILES["latex"], as_latex(table) + "\n")
     figures = []
-    for problem in dict.fromkeys(group.problem for group in groups):
-        rivals = [group for group in groups if group.problem == problem]
+    for problem, rivals in contests(groups).items():
         if len(rivals) > MOST_IN_A_FIGURE:
             rivals = sorted(rivals, key=lambda group: group.eval_regret)[:MOST_IN_A_FIGURE]
         own = {group.label.replace(" ", "\n"): group.runs for group in rivals}

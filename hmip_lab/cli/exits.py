@@ -25,6 +25,10 @@ def clean_exit() -> Iterator[None]:
         yield
     except InputError as error:
         _leave(f"error: {error}", 2)
+    except (NotADirectoryError, FileExistsError) as error:
+        _leave(f"error: {error.filename} cannot be a folder: a file is in the way.", 2)
+    except MemoryError as error:
+        _leave(f"error: out of memory. {error}", 1)
     except (SolveError, OSError) as error:
         _leave(f"error: {error}", 1)
     except KeyboardInterrupt as interrupt:

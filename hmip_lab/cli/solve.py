@@ -14,6 +14,7 @@ from hmip_lab.files.records import write_records
 from hmip_lab.files.table import read_table
 from hmip_lab.files.text import read_bytes
 from hmip_lab.mip.formats import write_solution
+from hmip_lab.policy.hierarchy import Hierarchy
 from hmip_lab.policy.policy import Policy, checked_theta, read_source
 from hmip_lab.problems.problem import Problem
 
@@ -29,7 +30,7 @@ class Task(NamedTuple):
 def run(source: str, inputs: list[Path], out: Path) -> None:
     hierarchy, calibration = read_source(source)
     problem = hierarchy.problem
-    tasks = _read_tasks(problem, inputs)
+    tasks = _read_tasks(hierarchy, inputs)
     policy = Policy(hierarchy, calibration)
     records = []
     try:
@@ -49,20 +50,24 @@ def run(source: str, inputs: list[Path], out: Path) -> None:
     print(f"Wrote {out / 'solutions.csv'} and {len(tasks)} .sol file{'s' * (len(tasks) > 1)}.")
 
 
-def _read_tasks(problem: Problem, inputs: list[Path]) -> list[Task]:
+def _read_tasks(hierarchy: Hierarchy, inputs: list[Path]) -> list[Task]:
     """Read and check all the input before solving any. Rows are numbered on across tables."""
     tasks: dict[str, Task] = {}
-    rows = 0
+    problem, rows = hierarchy.problem, 0
     for path in inputs:
         thetas = _read_thetas(problem, path)
         if thetas is None:
+            instance = problem.read_like(path)
+            with _naming(str(path)):
+                hierarchy.guide(instance)  # refuses an instance without a solution
             found = [Task(Path(path.name.removesuffix(".gz")).stem, str(path), path)]
         else:
             found = []
             for row, theta in enumerate(thetas):
                 place = f"{path}, instance {row + 1}"
                 with _naming(place):
-                    found.append(Task(f"{rows:04d}", place, checked_theta(theta, len(theta))))
+                    hierarchy.guide(problem.instance(checked_theta(theta, len(theta))))
+                found.append(Task(f"{rows:04d}", place, theta))
                 rows += 1
         for task in found:
             # By case-folded name, since some file systems do not tell case apart.
@@ -72,7 +77,7 @@ def _read_tasks(problem: Problem, inputs: list[Path]) -> list[Task]:
 
 
 def _read_thetas(problem: Problem, path: Path) -> Floats | None:
-    """The rows of a table, or None for a sound instance file."""
+    """The rows of a table, or None for an instance file."""
     read_bytes(path)  # a missing file should not be told it is neither of two formats
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
     if suffix in (".mps", ".lp"):
@@ -92,7 +97,6 @@ def _read_thetas(problem: Problem, path: Path) -> Floats | None:
                 f"{path} is neither an instance file nor a table of θ.\n"
                 f"  As {problem.file_format}: {not_an_instance}\n  As a table: {not_a_table}"
             ) from None
-    problem.read_like(path)
     return None
 
 

@@ -25,6 +25,9 @@ def _by_scale(*values: Any, _root_: DictConfig) -> Any:
 
 
 OmegaConf.register_new_resolver("by_scale", _by_scale, replace=True)
+OmegaConf.register_new_resolver(
+    "expanduser", lambda path: str(Path(str(path)).expanduser()), replace=True
+)
 
 
 def main() -> None:

@@ -5,6 +5,8 @@ import time
 from dataclasses import dataclass
 from typing import Protocol
 
+from numba.core.event import install_recorder
+
 from hmip_lab.arrays import Bools, Floats
 from hmip_lab.errors import SolveError
 from hmip_lab.mip.result import Options, Status, meets
@@ -54,9 +56,9 @@ class SearchLabeller:
         began = time.perf_counter()
         instance = problem.instance(theta)
         answer = problem.search(instance, self.effort)
-        status = Status.OPTIMAL if meets(answer.bound, answer.objective) else Status.FEASIBLE
         decision = instance.decision(answer.values) > 0.5
-        return Label(decision, answer.objective, answer.bound, status, time.perf_counter() - began)
+        seconds = time.perf_counter() - began
+        return Label(decision, answer.objective, answer.bound, answer.status, seconds)
 
 
 @dataclass(frozen=True)
@@ -72,10 +74,17 @@ class ExactLabeller:
     def __call__(self, problem: Problem, theta: Floats) -> Label:
         instance = problem.instance(theta)
         options = Options(gap=self.gap, time_limit=self.time_limit)
-        result = problem.solve_exactly(instance, self.solver, options)
+        while True:  # again if compiling or loading a kernel has used up the time limit
+            with install_recorder("numba:compiler_lock") as compiling:
+                result = problem.solve_exactly(instance, self.solver, options)
+            if result.status == Status.OPTIMAL or not compiling.buffer:
+                break
         if result.values is None:
             raise SolveError(f"{self.solver} found no solution; its status is {result.status}.")
         decision = instance.decision(result.values) > 0.5
         relaxation = min(instance.relaxation(), result.objective)
         bound = max(result.bound, relaxation)
-        return Label(decision, result.objective, bound, result.status, result.seconds, relaxation)
+        status = Status.OPTIMAL if meets(bound, result.objective) else result.status
+        if status == Status.OPTIMAL and not meets(bound, result.objective):
+            status = Status.FEASIBLE  # within a loose gap, which is no proof
+        return Label(decision, result.objective, bound, status, result.seconds, relaxation)

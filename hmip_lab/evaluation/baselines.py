@@ -1,5 +1,7 @@
 """The methods that a policy is compared with."""
 
+import math
+
 import numpy as np
 import torch
 
@@ -12,10 +14,11 @@ from hmip_lab.policy.hierarchy import Hierarchy
 from hmip_lab.problems.guide import PLAIN
 from hmip_lab.problems.instance import Answer
 from hmip_lab.problems.problem import Problem
-from hmip_lab.training.networks import Perceptron, regress
+from hmip_lab.training.networks import REGRESSION_BATCH, Perceptron, regress
 from hmip_lab.training.settings import TrainingSettings
 
 DIRECT_LR = 1e-3
+DIRECT_STEPS = 1000  # with few labels, the policy's number of epochs would leave it untrained
 PROJECTION_SECONDS = 1.0  # for a projection that the compiled search could not prove
 
 
@@ -47,21 +50,21 @@ def direct_prediction(problem: Problem, known: Split, settings: TrainingSettings
     torch.manual_seed(settings.seed)
     inputs = known.thetas.astype(np.float32)
     targets = torch.from_numpy(np.array([label.decision for label in known.labels], np.float32))
+    epochs = settings.trainer.max_epochs
     network = regress(
         Perceptron(inputs, settings.model.layers, settings.model.width, targets.shape[1]),
         inputs,
         lambda outputs, rows: outputs - targets[rows],
-        settings.trainer.max_epochs,
+        max(epochs, min(DIRECT_STEPS // math.ceil(len(inputs) / REGRESSION_BATCH), 50 * epochs)),
         DIRECT_LR,
     )
     return lambda theta: projected(problem, theta, network(theta))
 
 
 def projected(problem: Problem, theta: Floats, point: Floats) -> Outcome:
-    """Complete the decision nearest to `point`. For binary x, ‖x − v‖² = (1 − 2v)ᵀx + ‖v‖²."""
+    """Complete the decision nearest to `point`."""
     instance = problem.instance(theta)
-    guide = problem.guide_type(instance, PLAIN)
-    upper, cost = guide.upper(np.zeros(guide.size)), 1 - 2 * point
+    upper, cost = problem.guide_type(instance, PLAIN).projection(point)
     decision, bound, limited = upper.solve(cost)
     if limited and not meets(bound, float(cost @ decision)):
         result = solve(upper.model(cost), "highs", Options(time_limit=PROJECTION_SECONDS))

@@ -2,12 +2,12 @@
 
 import json
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from hmip_lab.evaluation.metrics import mean_and_error
-from hmip_lab.evaluation.tables import Results, Table, duration, invalid_bounds, percent
+from hmip_lab.evaluation.tables import Results, Table, duration, invalid_bounds, is_proven, percent
 
 # These change the sample, or where and beside what a run happens, but not the method.
 INCIDENTAL = ("seed", "data.seed", "jobs", "labels.engine", "baselines", "paths", "mlflow", "sweep")
@@ -15,6 +15,9 @@ INCIDENTAL = ("seed", "data.seed", "jobs", "labels.engine", "baselines", "paths"
 MEASURES: dict[str, Callable[[Results], float | None]] = {
     "eval_regret": lambda run: run["eval_regret"],
     "normalized_regret": lambda run: run["methods"]["policy"]["normalized_regret"],
+    "normalized_regret_to_bound": lambda run: run["methods"]["policy"][
+        "normalized_regret_to_bound"
+    ],
     "untrained_normalized_regret": lambda run: run["methods"]["untrained"]["normalized_regret"],
     "seconds": lambda run: run["methods"]["policy"]["seconds"],
     "feasible": lambda run: run["methods"]["policy"]["feasible"],
@@ -68,18 +71,26 @@ def group_runs(runs: Sequence[Results]) -> list[Group]:
 
 
 def comparison_table(groups: Sequence[Group]) -> Table:
-    header = ["problem", "loss", "settings", "seeds", "eval regret", "test regret", "untrained"]
+    regrets = {"eval_regret": "eval regret", "normalized_regret": "test regret"}
+    if not all(is_proven(run) for group in groups for run in group.runs):
+        regrets["normalized_regret"] = "test regret to best known"
+        regrets["normalized_regret_to_bound"] = "to dual bound"
+    regrets["untrained_normalized_regret"] = "untrained"
+    header = ["problem", "loss", "settings", "seeds", *regrets.values()]
     table = [[*header, "time", "feasible", "invalid bounds", "r_rel+"]]
     for group in groups:
         row = group.record()
-        tested = sum(run["methods"]["policy"]["instances"] for run in group.runs)
+        # Runs with one data seed share their test instances, which count once.
+        tested = {
+            run["config"]["data"]["seed"]: run["labels"]["test"]["count"] for run in group.runs
+        }
         table.append(
             [
                 *(group.problem, group.loss, group.settings, str(row["seeds"])),
-                *(percent(row[name], row[f"{name}_se"]) for name in list(MEASURES)[:3]),
+                *(percent(row[name], row[f"{name}_se"]) for name in regrets),
                 duration(row["seconds"], row["seconds_se"]),
                 f"{row['feasible']:.0%}",
-                invalid_bounds(row["invalid_share"], tested),
+                invalid_bounds(row["invalid_share"], sum(tested.values())),
                 f"{row['r_rel_plus']:.3f}",
             ]
         )
@@ -88,15 +99,25 @@ def comparison_table(groups: Sequence[Group]) -> Table:
     return table
 
 
+def contests(groups: Sequence[Group]) -> dict[str, list[Group]]:
+    """The groups that solve the very same problem, by its name; a namesake gets a number."""
+    by_settings: dict[str, list[Group]] = defaultdict(list)
+    for group in groups:
+        by_settings[json.dumps(group.runs[0]["config"]["problem"], sort_keys=True)].append(group)
+    named, seen = {}, Counter[str]()
+    for rivals in by_settings.values():
+        seen[name := rivals[0].problem] += 1
+        named[name if seen[name] == 1 else f"{name} {seen[name]}"] = rivals
+    return named
+
+
 def best_by_evaluation(groups: Sequence[Group]) -> list[str]:
     """A sentence for each problem with a choice to make. The test split has no say."""
-    lines = []
-    for problem in dict.fromkeys(group.problem for group in groups):
-        rivals = [group for group in groups if group.problem == problem]
-        if len(rivals) > 1:
-            best = min(rivals, key=lambda group: group.eval_regret)
-            lines.append(f"Least evaluation regret on {problem}: {best.label}")
-    return lines
+    return [
+        f"Least evaluation regret on {name}: {min(rivals, key=lambda g: g.eval_regret).label}"
+        for name, rivals in contests(groups).items()
+        if len(rivals) > 1
+    ]
 
 
 def _method_of(config: Results, path: str = "") -> Results:

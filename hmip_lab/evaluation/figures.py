@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter, NullLocator
 
-from hmip_lab.evaluation.tables import Results, effort_curve
+from hmip_lab.evaluation.tables import Results, effort_curve, is_proven
 from hmip_lab.files.atomic import atomic_write
 from hmip_lab.problems.palette import CYCLE
 
@@ -73,15 +73,18 @@ def _regret_against_time(axes: Axes, groups: Groups) -> None:
         if None in regrets:
             axes.plot([], [], " ", label=f"{name}: no solution")
         else:
+            label = f"{name} (n = {methods[0]['instances']})"
             at = 1000 * np.mean([method["seconds"] for method in methods]), 100 * np.mean(regrets)
-            axes.plot(*at, marker, color=colour, markersize=8, label=name, clip_on=False)
-    _regret_axis(axes, "test regret (%)")
+            axes.plot(*at, marker, color=colour, markersize=8, label=label, clip_on=False)
+    _regret_axis(axes, _test_regret(groups))
     _time_axis(axes)
 
 
 def _effort(axes: Axes, groups: Groups) -> None:
     curves = {f"policy, {label}": ("policy", runs) for label, runs in groups.items()}
-    curves["untrained"] = "untrained", next(iter(groups.values()))
+    recipes = {str(runs[0]["config"]["policy"]): (label, runs) for label, runs in groups.items()}
+    for label, runs in recipes.values():
+        curves["untrained" if len(recipes) == 1 else f"untrained, {label}"] = "untrained", runs
     efforts: set[int] = set()
     for (name, (method, runs)), colour, marker in zip(curves.items(), cycle(CYCLE), cycle(MARKERS)):
         by_run = [effort_curve(run, method) for run in runs]
@@ -93,7 +96,7 @@ def _effort(axes: Axes, groups: Groups) -> None:
     axes.set(xscale="log", xlabel="effort (upper decisions tried)")
     axes.set_xticks(sorted(efforts), map(str, sorted(efforts)))
     axes.xaxis.set_minor_locator(NullLocator())
-    _regret_axis(axes, "test regret (%)")
+    _regret_axis(axes, _test_regret(groups))
 
 
 def _bound_quality(axes: Axes, groups: Groups) -> None:
@@ -118,6 +121,11 @@ def _coverage(axes: Axes, groups: Groups) -> None:
         axes.plot(alphas, 100 * valid, color=colour, label=label)
     axes.plot(alphas, 100 * (1 - alphas), "k--", linewidth=1, label="promised, 1 − α")
     axes.set(xlabel="α (probability)", ylabel="valid conformal bounds on the test split (%)")
+
+
+def _test_regret(groups: Groups) -> str:
+    proven = all(is_proven(run) for runs in groups.values() for run in runs)
+    return "test regret (%)" if proven else "test regret to the best solution known (%)"
 
 
 def _regret_axis(axes: Axes, label: str) -> None:

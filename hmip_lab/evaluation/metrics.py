@@ -70,9 +70,8 @@ class Scoreboard:
     def _quality(self, conformal: bool = True) -> BoundQuality:
         certain, bound = self._policy_bounds()
         relaxation = np.array([label.relaxation for label in self.labels])
-        # As in calibration, the best dual bound stands in for an optimum that is not proven.
-        optimum = np.minimum(np.maximum(self._dual, certain), self._best)
-        return BoundQuality.of(bound if conformal else certain, optimum, relaxation)
+        dual = np.minimum(np.maximum(self._dual, certain), self._best)
+        return BoundQuality.of(bound if conformal else certain, dual, self._best, relaxation)
 
     def bounds(self) -> Row:
         certain, conformal = self._policy_bounds()

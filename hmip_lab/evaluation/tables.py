@@ -32,8 +32,13 @@ def invalid_bounds(share: float, count: int) -> str:
     return f"{share:.0%} ({low:.0%} to {high:.0%})"
 
 
+def is_proven(results: Results) -> bool:
+    """Whether regret is against optima, and not just the best solutions known."""
+    return results["labels"]["test"]["proven_share"] == 1
+
+
 def method_table(results: Results) -> Table:
-    unproven = results["labels"]["test"]["proven_share"] < 1
+    unproven = not is_proven(results)
     regrets = {"normalized_regret": "regret to best known" if unproven else "regret"}
     if unproven:
         regrets["normalized_regret_to_bound"] = "to dual bound"
@@ -78,7 +83,6 @@ def findings(results: Results) -> list[str]:
         for solver, speedup in results["speedup"].items()
     ]
     lines += [
-        f"The family's own exact method took {duration(test_labels['seconds'])} a test label",
         f"Certain bound: {percent(bounds['certain_gap'])} from the answer, "
         f"{bounds['certain_invalid_share']:.0%} invalid",
         f"Conformal bound (α = {bounds['alpha']:g}): {percent(bounds['conformal_gap'])} from the "
@@ -86,9 +90,17 @@ def findings(results: Results) -> list[str]:
         *(f"Not run: {reason}" for reason in results["skipped"].values()),
     ]
     if "gurobi" in results["speedup"]:
-        lines.append("The licence bundled with gurobipy forbids publishing Gurobi's timings")
-    if test_labels["proven_share"] < 1:
+        lines.append(
+            "Check your licence before publishing Gurobi's times: the bundled one forbids it"
+        )
+    if not is_proven(results):
         lines.append(f"Only {test_labels['proven_share']:.0%} of the test labels are proven optima")
+    else:
+        lines.append(
+            f"The family's exact labeller took {duration(test_labels['seconds'])} an instance"
+        )
+    if not results["config"]["policy"]["prior"]:
+        lines.append("Without a prior, `untrained` is the network's output held at zero")
     if limited := results["methods"]["policy"]["limited"]:
         lines.append(
             f"A compiled search stopped at its limit on {limited:.0%} of the test instances"

@@ -10,7 +10,6 @@ from scipy import sparse
 
 from hmip_lab.arrays import Floats
 from hmip_lab.mip.model import Model
-from hmip_lab.mip.result import Status, meets
 from hmip_lab.problems.instance import Answer
 
 log = logging.getLogger(__name__)
@@ -36,8 +35,7 @@ Method = Callable[[Floats], Outcome]
 
 
 def outcome_of(answer: Answer) -> Outcome:
-    proven = meets(answer.bound, answer.objective)
-    return Status.OPTIMAL if proven else Status.FEASIBLE, answer, None
+    return answer.status, answer, None
 
 
 def run_trial(method: Method, theta: Floats) -> Trial:

@@ -38,14 +38,16 @@ class ModelBuilder:
         upper: ArrayLike = 1.0,
         integer: bool = False,
         is_upper: bool = False,
+        labels: Sequence[Ints] = (),
     ) -> Ints:
+        """Names end in the variables' indices, or in their entries of the `labels` arrays."""
         fields = {"cost": cost, "lower": lower, "upper": upper}
-        return self._columns.add(name, shape, integer=integer, is_upper=is_upper, **fields)
+        return self._columns.add(name, shape, labels, integer=integer, is_upper=is_upper, **fields)
 
     def rows(
         self, name: str, shape: Shape, *, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf
     ) -> Ints:
-        return self._rows.add(name, shape, lower=lower, upper=upper)
+        return self._rows.add(name, shape, (), lower=lower, upper=upper)
 
     def add(self, rows: ArrayLike, columns: ArrayLike, coefficients: ArrayLike = 1.0) -> None:
         """Add terms to rows. Terms of the same row and column are summed."""
@@ -86,11 +88,13 @@ class _Groups(Sequence[str]):
 
     def __init__(self) -> None:
         self._groups: list[tuple[str, tuple[int, ...], dict[str, ArrayLike]]] = []
+        self._labels: list[Sequence[Ints]] = []
         self._size = 0
 
-    def add(self, name: str, shape: Shape, **fields: ArrayLike) -> Ints:
+    def add(self, name: str, shape: Shape, labels: Sequence[Ints], **fields: ArrayLike) -> Ints:
         shape = shape if isinstance(shape, tuple) else (shape,)
         self._groups.append((name, shape, fields))
+        self._labels.append(labels)
         first, self._size = self._size, self._size + math.prod(shape)
         return np.arange(first, self._size).reshape(shape)
 
@@ -102,8 +106,8 @@ class _Groups(Sequence[str]):
     def _names(self) -> list[str]:
         return [
             "_".join([name, *map(str, index)])
-            for name, shape, _ in self._groups
-            for index in np.ndindex(shape)
+            for (name, shape, _), labels in zip(self._groups, self._labels, strict=True)
+            for index in (zip(*labels, strict=True) if labels else np.ndindex(shape))
         ]
 
     def __len__(self) -> int:

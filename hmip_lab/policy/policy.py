@@ -1,5 +1,6 @@
 """The policy that users load and call."""
 
+import logging
 import os
 import time
 from dataclasses import dataclass
@@ -10,12 +11,13 @@ from numpy.typing import ArrayLike
 
 from hmip_lab.arrays import Floats
 from hmip_lab.errors import InputError
-from hmip_lab.mip.result import Status, meets
 from hmip_lab.policy.archive import read_policy
 from hmip_lab.policy.calibration import Calibration
 from hmip_lab.policy.hierarchy import Hierarchy
 from hmip_lab.problems.instance import Instance
 from hmip_lab.store import is_run_id, run_artifact
+
+log = logging.getLogger(__name__)
 
 POLICY_FILE = "policy.hmip"
 THETA_LIMIT = 1e9  # beyond it, sums in the kernels lose the digits that feasibility rests on
@@ -68,6 +70,8 @@ class Policy:
     def solve_file(self, path: str | os.PathLike[str], *, bounds: bool = True) -> Solution:
         """Solve a benchmark file of the family's format and the policy's dimensions."""
         instance = self._problem.read_like(Path(path))
+        if not self._hierarchy.settings.shared:
+            log.warning("%s has no θ for this policy's network, which gets θ = 0 instead.", path)
         return self._solve(instance, None, bounds, time.perf_counter())
 
     def _solve(
@@ -82,12 +86,11 @@ class Policy:
             bound = conformal = sign * answer.bound
             if theta is not None:
                 conformal = sign * self._calibration.bound(instance, theta, answer)
-        proven = meets(answer.bound, answer.objective)
         return Solution(
             x=answer.values[: instance.upper_count],
             y=answer.values[instance.upper_count :],
             objective=sign * answer.objective,
-            status=(Status.OPTIMAL if proven else Status.FEASIBLE).value,
+            status=answer.status.value,
             bound=bound,
             conformal_bound=conformal,
             limited=bool(answer.limited),

@@ -71,6 +71,13 @@ class Guide(ABC, Generic[InstanceT]):
         best = min(map(self.instance.lower, distinct.values()), key=lambda each: each.objective)
         return replace(best, limited=best.limited or any(each.limited for each in found))
 
+    def projection(self, point: Floats) -> tuple[UpperProblem, Floats]:
+        """An upper problem without Ω, and the cost that makes it find the x nearest to `point`.
+
+        For binary x, ‖x − v‖² = (1 − 2v)ᵀx + ‖v‖². Called under the plain recipe.
+        """
+        return self.upper(np.zeros(self.size)), 1 - 2 * point
+
     def bound(self, output: Floats, answer: Answer) -> float:
         """A cheap certain bound on the optimum. Called only when the caller wants bounds."""
         return answer.bound if answer.bound > -math.inf else self.instance.relaxation()

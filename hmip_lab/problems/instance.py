@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, ClassVar
 from hmip_lab.arrays import Floats
 from hmip_lab.errors import SolveError
 from hmip_lab.mip.model import Model
+from hmip_lab.mip.result import Status, meets
 from hmip_lab.mip.solvers import solve
 
 if TYPE_CHECKING:
@@ -22,6 +23,10 @@ class Answer:
     objective: float
     bound: float = -math.inf  # a certain bound on the optimum, where the search gave one for free
     limited: bool = False  # a kernel stopped at its limit
+
+    @property
+    def status(self) -> Status:
+        return Status.OPTIMAL if meets(self.bound, self.objective) else Status.FEASIBLE
 
     def fault(self, model: Model) -> str | None:
         """Say how this is infeasible or misstates its objective, or return None."""
@@ -95,9 +100,3 @@ class Instance(ABC):
     def picture(self, values: Floats) -> "Figure | None":
         """A drawing of a solution, where one helps."""
         return None
-
-    def require_feasible(self, answer: Answer) -> None:
-        """Check an answer and its objective against the whole model."""
-        fault = answer.fault(self.model())
-        if fault is not None:
-            raise SolveError(f"An answer breaks the model: {fault}.")

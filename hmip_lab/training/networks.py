@@ -10,6 +10,8 @@ from torch import Tensor, nn
 from hmip_lab.arrays import Floats32
 from hmip_lab.policy.network import INPUT_CLIP, Network
 
+REGRESSION_BATCH = 128
+
 
 class Perceptron(nn.Module):
     """A ReLU network whose inputs are standardised on `sample`.
@@ -79,7 +81,7 @@ def regress(
     data = torch.from_numpy(inputs)
     optimizer = torch.optim.Adam(network.parameters(), lr=lr, fused=True)
     for _ in range(epochs):
-        for batch in torch.randperm(len(data)).split(128):
+        for batch in torch.randperm(len(data)).split(REGRESSION_BATCH):
             optimizer.zero_grad()
             error(network(data[batch]), batch).square().mean().backward()
             optimizer.step()

@@ -80,8 +80,14 @@ def test_the_rank_survives_rounding():
     assert 0.29 * 100 < 29 == quantile(range(1, 100), 0.29)
 
 
+def test_an_unproven_optimum_flatters_no_metric():
+    ends = [np.full(2, end) for end in (6.0, 10.0, 6.0)]  # the dual bound is just the relaxation
+    quality = BoundQuality.of(np.array([6.0, 7.0]), *ends)
+    assert quality.valid.tolist() == [True, False] and quality.relative.tolist() == [1, -0.25]
+
+
 def test_the_metrics_are_means_over_all_instances():
     bound, optimum = np.array([8, 11, 10 + 1e-9, 5]), np.array([10.0, 10, 10, 5])
-    summary = BoundQuality.of(bound, optimum, np.array([6.0, 5, 0, 5])).summary()
+    summary = BoundQuality.of(bound, optimum, optimum, np.array([6.0, 5, 0, 5])).summary()
     expected = {"invalid_share": 1 / 4, "r_rel_plus": 0.5 / 4, "r_rel_minus": 0.2 / 4}
     assert summary == pytest.approx(expected)

@@ -23,6 +23,7 @@ from tests.support import PROBLEMS, config_of
         ("loss=dual policy.prices=false", "needs prices"),
         ("solver=gurobi scale=paper", "solver=highs"),
         ("scale.name=huge", "huge"),
+        ("paths.root=/dev/null", "a file is in the way"),
         ("~seed", "seed"),
         ("loss=asl,z", "multirun"),
         ("seed=[", "seed=["),

@@ -74,9 +74,10 @@ def test_labels_hold_the_optimum_or_their_gap(problem, label):
         assert rough.gap >= (rough.objective - optimum) / rough.objective >= -1e-9
 
 
-def test_a_label_cut_short_is_not_called_optimal(label):
-    labels = label(ExactLabeller("highs", 1e-7, 1e-9))
-    assert any(each.status == Status.TIME_LIMIT and each.gap > 0 for each in labels)
+@pytest.mark.parametrize(("gap", "time_limit"), [(1e-7, 1e-9), (0.5, 100.0)])
+def test_a_label_cut_short_is_not_called_optimal(gap, time_limit, label):
+    unproven = [each for each in label(ExactLabeller("highs", gap, time_limit)) if each.gap > 1e-5]
+    assert unproven and Status.OPTIMAL not in {each.status for each in unproven}
 
 
 def test_a_stopped_run_resumes_and_a_larger_one_reuses_it(label, tmp_path):

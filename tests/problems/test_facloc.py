@@ -16,7 +16,7 @@ from hmip_lab.problems.facloc.reader import read_orlib
 from hmip_lab.problems.guide import PLAIN, Recipe
 from hmip_lab.problems.instance import Instance
 from hmip_lab.problems.upper import UpperProblem
-from tests.support import ORLIB_EXAMPLE, all_decisions, problem_of, read_csv
+from tests.support import ORLIB_EXAMPLE, all_decisions, problem_of, read_csv, require_feasible
 
 # Sites 1 and 2 open, each with its two cheapest clients.
 EXAMPLE_OPTIMUM = 50 + 60 + (4 + 10) + (6 + 9)
@@ -60,7 +60,7 @@ def test_the_transport_kernel_matches_the_lp(unmet_cost):
         decision = (rng.random(instance.upper_count) < 0.7) * 1.0
         if unmet_cost < math.inf or instance.capacity @ decision >= instance.demand.sum():
             answer = instance.lower(decision)
-            instance.require_feasible(answer)
+            require_feasible(instance, answer)
             assert answer.objective == pytest.approx(Instance.lower(instance, decision).objective)
 
 
@@ -80,7 +80,7 @@ def test_search_and_labeller_bracket_and_reach_the_brute_force_optimum(unmet_cos
         )
         for effort in (1, 30):
             answer = FAMILY.search(instance, effort)
-            instance.require_feasible(answer)
+            require_feasible(instance, answer)
             assert answer.bound - 1e-6 <= optimum <= answer.objective + 1e-6
         exact = FAMILY.solve_exactly(instance, "highs", Options())
         assert exact.objective == pytest.approx(optimum)
@@ -113,7 +113,7 @@ def test_binding_rows_at_the_papers_size_keep_answers_feasible_and_bounds_valid(
     assert (instance.side_matrix @ unbound > instance.side_limit).any()
     found, optimum = upper.solve(upper.cost), UpperProblem.solve(upper, upper.cost).bound
     assert found.bound - 1e-6 * optimum <= optimum <= upper.value(found.decision) <= 1.01 * optimum
-    instance.require_feasible(problem.search(instance, 10))
+    require_feasible(instance, problem.search(instance, 10))
 
 
 def test_a_rounding_error_in_a_flow_does_not_stall_the_lower_solve():

@@ -14,7 +14,7 @@ from hmip_lab.problems.knapsack import FAMILY
 from hmip_lab.problems.knapsack.guide import KnapsackGuide
 from hmip_lab.problems.knapsack.instance import KnapsackInstance
 from hmip_lab.problems.knapsack.upper import UpperRow
-from tests.support import problem_of
+from tests.support import problem_of, require_feasible
 
 both = pytest.mark.parametrize("name", ["knapsack", "knapsack_multi"])
 LARGER = "problem.knapsacks=25", "problem.items=30", "problem.upper_share=0.1"
@@ -53,7 +53,7 @@ def test_decomposition_matches_brute_force(name):
         for decision in opens:
             assert instance.lower(decision).objective == pytest.approx(-worth @ decision)
         answer = instance.heuristic()
-        instance.require_feasible(answer)
+        require_feasible(instance, answer)
         assert (answer.objective, answer.bound) == pytest.approx([-(opens @ worth).max()] * 2)
 
 
@@ -94,7 +94,7 @@ def test_any_output_gives_a_feasible_answer_and_a_valid_bound(name, recipe):
         output = 30 * rng.standard_normal(guide.size)
         for effort in (1, 2, 5, 100):
             answer = guide.search(output, effort)
-            instance.require_feasible(answer)
+            require_feasible(instance, answer)
             assert guide.bound(output, answer) - 1e-9 <= optimum <= answer.objective + 1e-9
         if recipe.prior:
             assert (answer.objective, answer.bound) == pytest.approx((optimum, optimum))
@@ -142,4 +142,4 @@ def test_limits_are_reported_and_the_solver_finishes_the_proof():
     hurried = FAMILY.solve_exactly(instance, "highs", Options(time_limit=0))
     assert hurried.status is Status.TIME_LIMIT
     assert hurried.bound < optimum <= hurried.objective + 1e-9
-    instance.require_feasible(Answer(hurried.values, hurried.objective))
+    require_feasible(instance, Answer(hurried.values, hurried.objective))

@@ -9,7 +9,7 @@ from hmip_lab.mip.result import Options, Status
 from hmip_lab.mip.solvers import solve
 from hmip_lab.problems.instance import Answer
 from hmip_lab.problems.knapsack import FAMILY
-from tests.support import problem_of
+from tests.support import problem_of, require_feasible
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "knapsack.txt"
 
@@ -23,7 +23,7 @@ def test_the_published_optima_come_out_exactly(public_data):
         result = FAMILY.solve_exactly(instance, "highs", Options())
         assert result.status is Status.OPTIMAL
         assert -result.objective == -result.bound == int(row["value"])
-        instance.require_feasible(Answer(result.values, result.objective))
+        require_feasible(instance, Answer(result.values, result.objective))
 
 
 def test_other_formats_are_refused(public_data):

@@ -18,7 +18,7 @@ from hmip_lab.problems.production.guide import ProductionGuide
 from hmip_lab.problems.production.menu import Market, Menu, market_prices, reduced_costs
 from hmip_lab.problems.production.prior import MEAN_COST
 from hmip_lab.problems.upper import UpperProblem
-from tests.support import problem_of
+from tests.support import problem_of, require_feasible
 
 VARIANTS = {
     "usual": [],
@@ -79,7 +79,7 @@ def test_every_method_agrees_with_brute_force(overrides):
         answers = [guide.search(np.zeros(guide.size), effort) for effort in (1, 2, 3, 1000)]
         answers += [instance.heuristic(), problem.search(instance, 20)]
         for answer in [*answers, Answer(exact.values, exact.objective, exact.bound)]:
-            instance.require_feasible(answer)
+            require_feasible(instance, answer)
             assert answer.bound - 1e-6 <= optimum <= answer.objective + 1e-6
             completed = instance.lower(instance.decision(answer.values))
             assert completed.objective == pytest.approx(answer.objective)
@@ -101,7 +101,7 @@ def test_a_labeller_out_of_time_claims_no_proof():
     exact = problem.solve_exactly(instance, "highs", Options())
     assert (hurried.status, exact.status) == (Status.TIME_LIMIT, Status.OPTIMAL)
     assert hurried.bound < exact.objective <= hurried.objective
-    instance.require_feasible(Answer(hurried.values, hurried.objective))
+    require_feasible(instance, Answer(hurried.values, hurried.objective))
 
 
 def test_reach_is_the_most_that_a_bundle_makes():
@@ -183,7 +183,7 @@ def test_the_upper_solve_takes_any_costs_and_every_decision_can_be_completed(rec
         decision = upper.solve(cost).decision
         value = cost @ decision + upper.penalty(decision)
         assert value == pytest.approx(UpperProblem.solve(upper, cost).bound)
-        instance.require_feasible(instance.lower(decision))
+        require_feasible(instance, instance.lower(decision))
         assert upper.squares() @ decision == (instance.upper_values(decision) ** 2).sum()
 
 

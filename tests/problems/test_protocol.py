@@ -12,7 +12,7 @@ from hmip_lab.mip.solvers import solve
 from hmip_lab.problems.guide import PLAIN, Recipe
 from hmip_lab.problems.instance import Answer, Instance
 from hmip_lab.problems.upper import UpperProblem
-from tests.support import PROBLEMS, problem_of
+from tests.support import PROBLEMS, problem_of, require_feasible
 
 RECIPES = {
     "default": Recipe(),
@@ -71,7 +71,7 @@ def test_the_labeller_proves_the_optimum_of_the_whole_model(name):
         assert result.status == Status.OPTIMAL
         assert result.objective == close(optimum.objective)
         assert result.bound == close(optimum.objective)
-        instance.require_feasible(Answer(result.values, result.objective))
+        require_feasible(instance, Answer(result.values, result.objective))
         assert at_most(instance.relaxation(), optimum.objective)
 
 
@@ -89,7 +89,7 @@ def test_every_answer_is_feasible_bounded_and_no_worse_for_more_effort(name, rec
     for guide, output, optimum in guided(name, recipe):
         first, more = guide.search(output, 1), guide.search(output, 8)
         for answer in (first, more):
-            guide.instance.require_feasible(answer)
+            require_feasible(guide.instance, answer)
             assert at_most(optimum.objective, answer.objective)
             assert -math.inf < guide.bound(output, answer)
             assert at_most(guide.bound(output, answer), optimum.objective)
@@ -131,6 +131,18 @@ def test_gradients_match_finite_differences(name, recipe):
             assert (ahead - behind) / 2 == pytest.approx(slope, rel=1e-3, abs=1e-9)
 
 
+def test_the_projection_is_the_nearest_decision_in_the_models_own_variables(name):
+    rng = np.random.default_rng(3)
+    for guide, _, optimum in guided(name, PLAIN):
+        instance = guide.instance
+        label = instance.decision(optimum.values)
+        upper, cost = guide.projection(label)
+        assert np.array_equal(upper.solve(cost).decision, label)
+        other = upper.solve(rng.standard_normal(len(label))).decision
+        apart = instance.upper_values(other) - instance.upper_values(label)
+        assert cost @ (other - label) == close(apart @ apart) and upper.penalty(other) == 0
+
+
 def test_prices_give_a_lagrangian_bound(name):
     if not solved(name)[0].has_prices:
         pytest.skip("this family has no prices")
@@ -144,5 +156,5 @@ def test_the_heuristic_is_feasible(name):
         answer = instance.heuristic()
         assert (answer is None) == (instance.heuristic_name is None)
         if answer is not None:
-            instance.require_feasible(answer)
+            require_feasible(instance, answer)
             assert at_most(optimum.objective, answer.objective)

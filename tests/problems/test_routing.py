@@ -16,7 +16,7 @@ from hmip_lab.problems.routing.assignment import assign
 from hmip_lab.problems.routing.columns import RouteProgram
 from hmip_lab.problems.routing.fleet import Fleet, in_the_plane
 from hmip_lab.problems.routing.instance import RoutingInstance
-from tests.support import problem_of
+from tests.support import problem_of, require_feasible
 
 KINDS = ("plane", "directed", "ample")
 each_case = pytest.mark.parametrize(("kind", "seed"), list(itertools.product(KINDS, range(4))))
@@ -60,7 +60,7 @@ def brute_force(instance):
 
 
 def require_drivable(instance, answer):
-    instance.require_feasible(answer)
+    require_feasible(instance, answer)
     routes = instance.routes(answer.values)
     served = np.concatenate(routes)
     assert len(set(served)) == len(served)

@@ -11,7 +11,7 @@ from hmip_lab.mip.result import Options, Status
 from hmip_lab.mip.solvers import solve
 from hmip_lab.problems.instance import Answer
 from hmip_lab.problems.routing import FAMILY
-from tests.support import problem_of
+from tests.support import problem_of, require_feasible
 
 EXAMPLE = Path(__file__).resolve().parents[2] / "examples" / "top.txt"
 SMALL = "n 4\nm 1\ntmax 10\n0 0 0\n3 4 7\n3 -9 5\n6 0 0\n"
@@ -30,7 +30,7 @@ def test_a_route_may_use_exactly_its_limit_or_stay_idle(tmp_path, limit, score):
     assert (result.status, result.objective, result.bound) == (Status.OPTIMAL, -score, -score)
     assert solve(instance.model(), "scip").objective == -score
     answer = FAMILY.search(instance, 20)
-    instance.require_feasible(answer)
+    require_feasible(instance, answer)
     assert answer.objective == -score
 
 
@@ -82,5 +82,5 @@ def test_published_values_are_reached_and_never_cut_off(public_data):
         instance, value = FAMILY.read(public_data / "top" / row["file"]), float(row["value"])
         # The gap lets the one file without a proof end, but at no lesser value.
         result = FAMILY.solve_exactly(instance, "scip", Options(gap=0.017, time_limit=60))
-        instance.require_feasible(Answer(result.values, result.objective))
+        require_feasible(instance, Answer(result.values, result.objective))
         assert -result.objective == value <= -result.bound, row["file"]

@@ -18,7 +18,7 @@ from hmip_lab.problems.scheduling.assignment import match
 from hmip_lab.problems.scheduling.delays import Graph, knock_on_costs
 from hmip_lab.problems.scheduling.instance import SchedulingInstance
 from hmip_lab.problems.scheduling.pricing import price_routes
-from tests.support import problem_of
+from tests.support import problem_of, require_feasible
 
 SMALL = ("problem.tasks=7", "problem.districts=3", "problem.task_mu=[2,4]")
 VARIANTS = {
@@ -137,7 +137,7 @@ def test_every_method_agrees_with_brute_force(overrides):
         assert instance.relaxation() <= solve(instance.model().relaxed(), "highs").bound + 1e-6
         for answer in (result, problem.search(instance, 1), instance.heuristic()):
             assert answer.objective == pytest.approx(reference.cost(instance, answer))
-            instance.require_feasible(Answer(answer.values, answer.objective))
+            require_feasible(instance, Answer(answer.values, answer.objective))
 
 
 @pytest.mark.parametrize("solver", ["highs", "scip", "gurobi"])
@@ -237,7 +237,7 @@ def test_at_paper_scale_effort_closes_in_on_the_proven_optimum():
         answers = [problem.search(instance, effort) for effort in (1, 26, 104)]
         assert answers[0].bound <= result.objective
         regrets.append([answer.objective / result.objective - 1 for answer in answers])
-    instance.require_feasible(answers[-1])
+    require_feasible(instance, answers[-1])
     assert np.min(regrets) >= -1e-7 and (np.diff(regrets) <= 0).all()
     assert np.mean(regrets, axis=0)[-1] < 0.002
 
@@ -276,7 +276,7 @@ def test_extreme_thetas_give_valid_instances():
         instance = problem.instance(theta)
         guide = problem.guide_type(instance, Recipe())
         answer = guide.search(np.zeros(guide.size), 20)
-        instance.require_feasible(answer)
+        require_feasible(instance, answer)
         assert np.isfinite(guide.features()).all()
         result = problem.solve_exactly(instance, "highs", Options())
         assert result.status == Status.OPTIMAL

@@ -37,7 +37,7 @@ def search(
     """
     sites, clients = unit_cost.shape
     prices = prices.copy()
-    direction, scratch = np.zeros(clients), np.empty(clients)
+    direction = np.zeros(clients)
     # Every price vector gives a cut: the true cost of x is at least constant + cost @ x.
     cut_cost, cut_constant = np.empty((steps, sites)), np.empty(steps)
     tried = np.empty(steps + swaps)
@@ -78,7 +78,7 @@ def search(
             step_size = SHRINK * step_size if step_size > SHORTEST else LONGEST
         if _is_new(decision, tried, step):
             value = transport(
-                decision, fixed_cost, capacity, demand, unit_cost, unmet_cost, objective, scratch
+                decision, fixed_cost, capacity, demand, unit_cost, unmet_cost, objective
             )[0]
             if value < objective:
                 best, objective = decision, value
@@ -115,7 +115,7 @@ def search(
         if fits(decision, side_matrix, side_limit) and _is_new(decision, tried, count):
             count += 1
             value = transport(
-                decision, fixed_cost, capacity, demand, unit_cost, unmet_cost, objective, scratch
+                decision, fixed_cost, capacity, demand, unit_cost, unmet_cost, objective
             )[0]
             if value < objective:
                 best, objective, floors = decision, value, np.empty((0, 0))

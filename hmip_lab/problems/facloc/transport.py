@@ -21,9 +21,8 @@ def complete(
     unmet_cost: float,
 ) -> tuple[Floats, float]:
     """The whole model's values for an upper decision, and their cost."""
-    prices = np.empty(len(demand))
     objective, depots, flow = transport(
-        decision, fixed_cost, capacity, demand, unit_cost, unmet_cost, np.inf, prices
+        decision, fixed_cost, capacity, demand, unit_cost, unmet_cost, np.inf
     )
     return model_values(len(decision), depots, flow, unmet_cost), objective
 
@@ -54,13 +53,11 @@ def transport(
     unit_cost: Floats,
     unmet_cost: float,
     cutoff: float,
-    prices: Floats,
 ) -> tuple[float, Ints, Floats]:
     """The true cost of a decision, its depots, and the flow from each depot to each client.
 
     The depots are the open sites and, numbered after all sites, one that stands for unmet demand.
     The cost is infinite if the decision is infeasible or proves to be no better than `cutoff`.
-    `prices` receives the clients' dual prices at that point.
     """
     sites, clients = unit_cost.shape
     depots = np.empty(sites + 1, np.int64)
@@ -92,12 +89,7 @@ def transport(
         objective += demand[i] * cost[i, nearest]
         total_demand += demand[i]
 
-    rent = np.zeros(count)
-    objective = _rebalance(cost, flow, excess, rent, objective, cutoff, 1e-12 * total_demand)
-    for i in range(clients):
-        prices[i] = np.inf
-        for d in range(count):
-            prices[i] = min(prices[i], cost[i, d] + rent[d])
+    objective = _rebalance(cost, flow, excess, objective, cutoff, 1e-12 * total_demand)
     return objective, depots, flow
 
 
@@ -106,7 +98,6 @@ def _rebalance(
     cost: Floats,
     flow: Floats,
     excess: Floats,
-    rent: Floats,
     objective: float,
     cutoff: float,
     tolerance: float,
@@ -116,7 +107,7 @@ def _rebalance(
     move_cost = np.empty((count, count))
     mover = np.zeros((count, count), np.int64)
     stale = np.ones(count, np.int64)
-    distance = np.empty(count)
+    rent, distance = np.zeros(count), np.empty(count)
     previous = np.empty(count, np.int64)
     settled = np.empty(count, np.int64)
     while True:

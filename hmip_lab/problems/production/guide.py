@@ -51,6 +51,12 @@ class ProductionGuide(Guide[ProductionInstance]):
             upper.cost -= upper.squares()
         return upper
 
+    def projection(self, point: Floats) -> tuple[Allocation, Floats]:
+        """Distance is between the integers that the steps add up to, and a shortfall is free."""
+        plain, variable = self.upper(np.zeros(self.size)), self.instance.technology.step_variable
+        cost = plain.squares() - 2 * np.bincount(variable, point)[variable]
+        return Allocation(self.instance, plain.reach, cost, None, 0.0, 0.0), cost
+
     def search(self, output: Floats, effort: int) -> Answer:
         """Beyond effort 1, the best choice among `effort` plans a factory, on average.
 

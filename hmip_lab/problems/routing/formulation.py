@@ -52,7 +52,7 @@ class Formulation:
         serve = builder.variables(
             "serve", shape, cost=-task.reward, upper=task.allowed, integer=True
         )
-        drive = builder.variables("drive", len(tail), integer=True)
+        drive = builder.variables("drive", len(tail), integer=True, labels=self.arcs)
         own = builder.rows("own", shape, upper=0)
         builder.add(own, serve)
         builder.add(own, given, -1)

@@ -24,7 +24,7 @@ class RoutingInstance(Instance):
     load: Floats
 
     maximize = True
-    heuristic_name = "greedy insertion"
+    heuristic_name = "greedy_insertion"
 
     @property
     def sizes(self) -> dict[str, int]:
