@@ -94,7 +94,7 @@ def findings(results: Results) -> list[str]:
             "Check your licence before publishing Gurobi's times: the bundled one forbids it"
         )
     if not is_proven(results):
-        lines.append(f"Only {test_labels['proven_share']:.0%} of the test labels are proven optima")
+        lines.append(f"{test_labels['proven_share']:.0%} of the test labels are proven optima")
     else:
         lines.append(
             f"The family's exact labeller took {duration(test_labels['seconds'])} an instance"
