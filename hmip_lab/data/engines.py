@@ -55,18 +55,18 @@ def _call_on_copies(function: Callable[..., T], *arguments: Any) -> T:
 
 def connect_ray(jobs: int) -> Any:
     """Join the cluster that RAY_ADDRESS names, or start a private one of `jobs` cores."""
-    address = os.environ.get("RAY_ADDRESS")
-    if not address:
-        os.environ.setdefault("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", "0")  # loopback, on Linux too
-        os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
     import ray
 
     if ray.is_initialized():
         return ray
     quiet: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
-    if address:
+    if address := os.environ.get("RAY_ADDRESS"):
         ray.init(address, **quiet)
     else:
+        # This switch binds Ray to loopback, on Linux too. Ray reads it once, at import.
+        os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"
+        ray._private.ray_constants.ENABLE_RAY_CLUSTER = False
+        os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
         with _home_that_names_a_cluster():
             ray.init("local", num_cpus=jobs, include_dashboard=False, **quiet)
     return ray
