@@ -100,7 +100,15 @@ def _read(path: Path, file_format: str | None) -> Reading:
             f"Cannot tell the format of {path}; --format takes {known}." + "".join(refusals)
         )
     name, instance = instances.popitem()
-    exact = partial(families[name].solve_exactly, instance)
+
+    def exact(solver: str, options: Options) -> Result:
+        from numba.core.event import install_timer
+
+        compiling: list[float] = []  # is not solving
+        with install_timer("numba:compiler_lock", compiling.append):
+            result = families[name].solve_exactly(instance, solver, options)
+        return replace(result, seconds=max(result.seconds - sum(compiling), 0.0))
+
     return Reading(name, instance.sizes, instance.model(), exact)
 
 

@@ -1,6 +1,8 @@
 """The `hmip-lab` command. Each subcommand's module is imported only when it runs."""
 
 import argparse
+import atexit
+import gc
 import importlib
 import math
 import sys
@@ -18,6 +20,9 @@ def main() -> None:
         del sys.argv[1]
         return train.main()
     arguments = vars(_parser().parse_args())
+    # Collecting among the imports' objects, then and at exit, is a quarter of a short command.
+    gc.set_threshold(500_000)
+    atexit.register(gc.freeze)
     with clean_exit():
         importlib.import_module(f"hmip_lab.cli.{arguments.pop('command')}").run(**arguments)
 
