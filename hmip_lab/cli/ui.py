@@ -30,6 +30,7 @@ def run(root: Path, port: int) -> None:
     print(f"The dashboard is starting at http://{HOST}:{port} (Ctrl-C stops it).", flush=True)
     command = [sys.executable, "-m", "mlflow", "ui", "--backend-store-uri", uri]
     command += ["--host", HOST, "--port", str(port), "--workers", "1"]
+    command += ["--uvicorn-opts=--no-access-log"]
     # MLflow's launcher leaves its server behind when it is stopped, so stop the whole group.
     signal.signal(signal.SIGHUP, signal.default_int_handler)  # a closed terminal stops it too
     server = subprocess.Popen(command, start_new_session=True)
