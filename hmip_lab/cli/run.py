@@ -6,12 +6,10 @@ from contextlib import contextmanager
 from typing import Any
 
 from hmip_lab.cli.config import Plan
+from hmip_lab.cli.label import labelled_splits
 from hmip_lab.cli.record import closing_words, log_results, run_parameters, write_results
 from hmip_lab.cli.sweeps import Job
 from hmip_lab.cli.tracking import tracked_run
-from hmip_lab.data.labelling import label_all
-from hmip_lab.data.labels import ExactLabeller, SearchLabeller
-from hmip_lab.data.splits import SPLITS, Split, sample_thetas
 from hmip_lab.evaluation.metrics import Scoreboard, label_summary
 from hmip_lab.evaluation.testing import coverage, run_trials
 from hmip_lab.files.atomic import write_text
@@ -34,7 +32,7 @@ def run(plan: Plan, job: Job, finish_compiling: Callable[[], None]) -> float:
         with _timed(seconds, "compile"):
             finish_compiling()
         with _timed(seconds, "label"):
-            splits = _labelled_splits(plan)
+            splits = labelled_splits(plan)
         with _timed(seconds, "train"):
             trained = fit(plan.untrained, plan.loss, splits, config, tracker.log_metrics)
         seconds["train"] -= trained.calibration_seconds
@@ -68,24 +66,6 @@ def run(plan: Plan, job: Job, finish_compiling: Callable[[], None]) -> float:
         log_results(tracker, results, files)
     print(closing_words(results, folder, plan.root))
     return trained.eval_regret
-
-
-def _labelled_splits(plan: Plan) -> dict[str, Split]:
-    config, problem = plan.config, plan.untrained.problem
-    exact = ExactLabeller(plan.solver, config.labels.gap, config.labels.time_limit)
-    search = SearchLabeller(config.labels.effort)
-    splits = {}
-    for name in SPLITS:
-        thetas = sample_thetas(problem, config.data.seed, name, getattr(config.data, name))
-        labels = []
-        if name != "train" or plan.loss.needs_labels:
-            searched = name == "train" and config.labels.train == "search"
-            labeller = search if searched else exact
-            labels = label_all(
-                problem, thetas, labeller, plan.root, config.jobs, name, config.labels.engine
-            )
-        splits[name] = Split(thetas, labels)
-    return splits
 
 
 @contextmanager

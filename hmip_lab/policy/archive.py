@@ -110,6 +110,6 @@ def _assemble(manifest: Manifest, groups: ArrayGroups) -> tuple[Hierarchy, Calib
     predictor = Network.from_arrays(groups["predictor"])
     scores = groups["calibration"]["scores"]
     return (
-        Hierarchy(problem, manifest.policy, manifest.quadratic, network),
+        Hierarchy(problem, manifest.policy, manifest.quadratic, network, revision=1),
         Calibration(manifest.alpha, manifest.value_inputs, predictor, scores),
     )

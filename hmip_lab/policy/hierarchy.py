@@ -9,7 +9,7 @@ from pydantic import Field
 
 from hmip_lab.arrays import Floats, Floats32
 from hmip_lab.policy.network import Network
-from hmip_lab.problems.guide import Guide, Recipe
+from hmip_lab.problems.guide import SEARCH_REVISION, Guide, Recipe
 from hmip_lab.problems.instance import Answer, Instance
 from hmip_lab.problems.problem import Problem
 from hmip_lab.settings import Settings
@@ -32,11 +32,12 @@ class Hierarchy:
     settings: PolicySettings
     quadratic: bool = False
     network: Network | None = None
+    revision: int = SEARCH_REVISION
 
     @cached_property
     def recipe(self) -> Recipe:
         switches = self.settings.model_dump(include={"prior", "informed", "prices"})
-        return Recipe(quadratic=self.quadratic, **switches)
+        return Recipe(quadratic=self.quadratic, revision=self.revision, **switches)
 
     def at_effort(self, effort: int) -> "Hierarchy":
         return replace(self, settings=self.settings.model_copy(update={"effort": effort}))
@@ -58,4 +59,4 @@ class Hierarchy:
             return answer
         cheap = self.settings.bound == "cheap"
         bound = guide.bound(output, answer) if cheap else instance.relaxation()
-        return Answer(answer.values, answer.objective, min(bound, answer.objective), answer.limited)
+        return replace(answer, bound=min(bound, answer.objective))

@@ -15,6 +15,8 @@ from hmip_lab.settings import Settings
 InstanceT = TypeVar("InstanceT", bound=Instance)
 
 PERTURBATION = 0.1  # of the mean |ĉ|
+# A calibration holds for the very search that it saw, so a stored policy keeps its revision.
+SEARCH_REVISION = 2
 
 
 class Recipe(Settings):
@@ -24,6 +26,7 @@ class Recipe(Settings):
     informed: bool = True
     prices: bool = True  # ignored by a family that has none
     quadratic: bool = False  # the upper solve adds ‖x‖², as the Fenchel–Young loss needs
+    revision: int = SEARCH_REVISION
 
 
 PLAIN = Recipe(prior=False, informed=False, prices=False)

@@ -23,6 +23,7 @@ class Answer:
     objective: float
     bound: float = -math.inf  # a certain bound on the optimum, where the search gave one for free
     limited: bool = False  # a kernel stopped at its limit
+    repaired: bool = False  # the upper decision had no completion, so a solver changed it
 
     @property
     def status(self) -> Status:

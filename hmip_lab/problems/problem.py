@@ -41,6 +41,7 @@ class Problem(ABC, Generic[SettingsT, InstanceT]):
     guide_type: ClassVar[type[Guide]]
     has_prices: ClassVar[bool] = False
     file_format: ClassVar[str | None] = None
+    model_suffixes: ClassVar[tuple[str, ...]] = ()  # of the whole models that `read_like` takes
     revision: ClassVar[int] = 1  # raise it when the same θ would get another label
 
     def __init__(self, settings: SettingsT, arrays: Mapping[str, np.ndarray]) -> None:
@@ -61,6 +62,11 @@ class Problem(ABC, Generic[SettingsT, InstanceT]):
         """The header of a table of θ."""
         return [f"theta_{index}" for index in range(self.theta_size)]
 
+    @property
+    def recorded_thetas(self) -> Floats | None:
+        """All the θ there are, where they come from files or a table and not from `sample`."""
+        return None
+
     @abstractmethod
     def sample(self, rng: np.random.Generator) -> Floats:
         """Draw one θ."""
@@ -73,6 +79,10 @@ class Problem(ABC, Generic[SettingsT, InstanceT]):
     def read(cls, path: Path) -> InstanceT:
         """Read a file of `file_format`, or raise InputError."""
         raise NotImplementedError
+
+    def theta_of(self, instance: InstanceT) -> Floats | None:
+        """The θ that gives an instance read from a file, or None if no θ does."""
+        return None
 
     def read_like(self, path: Path) -> InstanceT:
         """Read a file that must have this problem's dimensions."""
