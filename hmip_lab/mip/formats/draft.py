@@ -20,12 +20,28 @@ INFINITY_WORDS = ("inf", "infinity")
 _INFINITE_FROM = 1e20  # as in HiGHS and SCIP
 
 
-class Draft:
-    """Holds the objective in the file's own sense, and the line that errors point to."""
+class Source:
+    """A file that is being read, and the line that errors point to."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self.line = 1
+
+    def error(self, fault: str) -> InputError:
+        return InputError(f"{place(self.path, self.line)}: {fault}.")
+
+    def number(self, token: str) -> float:
+        value = parse_number(token)
+        if value is None:
+            raise self.error(f"{quoted(token)} is not a finite number such as 1234.5")
+        return value
+
+
+class Draft(Source):
+    """Holds the objective in the file's own sense."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path)
         self.maximize = False
         self.offset = 0.0
         self.columns: dict[str, int] = {}
@@ -37,17 +53,8 @@ class Draft:
         self._sides: list[tuple[float, float]] = []
         self._terms: list[dict[int, float]] = []
 
-    def error(self, fault: str) -> InputError:
-        return InputError(f"{place(self.path, self.line)}: {fault}.")
-
     def unsupported(self, feature: str) -> InputError:
         return self.error(f"{feature} are not supported; the model must be mixed-integer linear")
-
-    def number(self, token: str) -> float:
-        value = parse_number(token)
-        if value is None:
-            raise self.error(f"{quoted(token)} is not a finite number such as 1234.5")
-        return value
 
     def limit(self, token: str) -> float:
         """A bound or a row's side, which may be infinite."""

@@ -24,10 +24,10 @@ _FIXED_BOUNDS = {"FR": (-inf, inf), "MI": (-inf, None), "PL": (None, inf), "BV":
 
 
 def read_mps(path: Path) -> Model:
-    return _MpsReader(path).read()
+    return MpsReader(path).read()
 
 
-class _MpsReader(Draft):
+class MpsReader(Draft):
     def __init__(self, path: Path) -> None:
         super().__init__(path)
         self.objective: str | None = None
@@ -35,6 +35,7 @@ class _MpsReader(Draft):
         self.terms: dict[str, dict[int, float]] = {}
         self.rhs: dict[str, float] = {}
         self.ranges: dict[str, float] = {}
+        self.rhs_sets: set[str] = set()
         self.bound_sets: dict[int, str] = {}
         self.in_integers = False
 
@@ -130,6 +131,8 @@ class _MpsReader(Draft):
     def read_row_values(self, fields: list[str], values: dict[str, float]) -> None:
         if not 2 <= len(fields) <= 5:
             raise self.malformed(fields, "a set's name and one or two pairs of row and value")
+        if len(fields) % 2 and values is self.rhs:
+            self.rhs_sets.add(fields[0])
         for row, token in self.pairs(fields[len(fields) % 2 :]):  # the set's name is optional
             if row in values:
                 raise self.error(f"row {row} is given a second value")

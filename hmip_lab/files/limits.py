@@ -1,0 +1,19 @@
+"""How much input is read. docs/files.md states these limits."""
+
+from hmip_lab.errors import InputError
+
+LIMITS = {
+    "bytes": 2**28,  # of a file, and of what it unpacks to
+    "lines": 10**7,
+    "characters in a line": 2**24,
+    "variables": 2 * 10**6,
+    "rows": 2 * 10**6,
+    "coefficients": 10**7,
+    "numbers": 2 * 10**7,
+    "scenarios": 10**5,
+}
+
+
+def require_within(count: int, what: str, where: object) -> None:
+    if count > LIMITS[what]:
+        raise InputError(f"{where} has more than the limit of {LIMITS[what]:,} {what}.")

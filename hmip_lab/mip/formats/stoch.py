@@ -1,0 +1,193 @@
+"""Reads the discrete distributions of an SMPS stoch file, and multiplies them into scenarios."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from hmip_lab.arrays import Bools, Floats
+from hmip_lab.errors import InputError
+from hmip_lab.files.limits import require_within
+from hmip_lab.files.text import place, quoted, read_lines
+from hmip_lab.mip.formats.draft import Source
+from hmip_lab.mip.formats.mps import MpsReader
+from hmip_lab.mip.formats.two_stage import OBJECTIVE, RIGHT_SIDE, TwoStage
+from hmip_lab.mip.model import Model
+
+_SECTIONS = ("SCENARIOS", "INDEP", "BLOCKS")
+_BOUND_KINDS = ("UP", "LO", "FX", "FR", "MI", "PL", "BV", "LI", "UI")
+
+
+def records(path: Path, title: str) -> Iterator[tuple[int, list[str]]]:
+    """The numbered lines between the optional title and ENDATA, as fields."""
+    has_begun = has_ended = False
+    for line, text in enumerate(read_lines(path), 1):
+        if not (fields := text.split()) or fields[0][0] == "*":
+            continue
+        if has_ended:
+            raise InputError(f"{place(path, line)}: {quoted(text.strip())} follows ENDATA.")
+        has_ended = len(fields) == 1 and fields[0].upper() == "ENDATA"
+        if not has_ended and (has_begun or fields[0].upper() not in (title, "NAME")):
+            yield line, fields
+        has_begun = True
+    if not has_ended:
+        raise InputError(f"{path} ends without ENDATA, so it may be cut off.")
+
+
+@dataclass
+class _Outcome:
+    """It takes what it does not state from its parent, or else from the core."""
+
+    probability: float
+    parent: int | None
+    stated: dict[int, float] = field(default_factory=dict)  # by the entry's number
+
+
+class StochReader(Source):
+    def __init__(
+        self, path: Path, mps: MpsReader, core: Model, second_rows: Bools, periods: list[str]
+    ) -> None:
+        super().__init__(path)
+        self.mps, self.core, self.second_rows, self.periods = mps, core, second_rows, periods
+        self.rows = {name: index for index, name in enumerate(core.row_names)}
+        self.entries: dict[tuple[int, int], int] = {}
+        self.defaults: list[float] = []
+        self.owners: list[str] = []  # the distribution of each entry
+        self.distributions: dict[str, list[_Outcome]] = {}  # independent of one another
+        self.current: str | None = None
+        self.scenarios: dict[str, int] = {}
+
+    def read(self) -> TwoStage:
+        section = None
+        for self.line, fields in records(self.path, "STOCH"):
+            word = fields[0].upper()
+            is_name = fields[0] in self.mps.columns and len(fields) > 2
+            if not is_name and (len(fields) <= 2 or word in _SECTIONS or section is None):
+                section = self.open_section(fields)
+            elif word in _BOUND_KINDS and fields[1] not in self.mps.kinds:
+                raise self.error(f"random bounds ({word}) are not supported. State them as rows")
+            elif section == "INDEP" and len(fields) in (4, 5):
+                self.open_outcome(" ".join(fields[:2]), fields[-1], fields[3:-1], None)
+                self.state(*fields[:3])
+            elif section == "SCENARIOS" and word == "SC" and self.opens(fields, (4, 5)):
+                self.open_scenario(fields)
+            elif section == "BLOCKS" and word == "BL" and self.opens(fields, (3, 4)):
+                name = f"block {fields[1]}"
+                parent = 0 if name in self.distributions else None
+                self.open_outcome(name, fields[-1], fields[2:-1], parent)
+            elif self.current and section != "INDEP" and len(fields) in (3, 5):
+                for row, token in zip(fields[1::2], fields[2::2], strict=True):
+                    self.state(fields[0], row, token)
+            else:
+                raise self.error(f"{quoted(' '.join(fields))} is not a line of {section} here")
+        return self.build()
+
+    def opens(self, fields: list[str], widths: tuple[int, int]) -> bool:
+        """SC and BL may also name a column."""
+        is_entry = fields[0] in self.mps.columns and fields[1] in self.mps.kinds
+        return len(fields) in widths and not is_entry
+
+    def open_section(self, fields: list[str]) -> str:
+        section, *options = map(str.upper, fields)
+        if section not in _SECTIONS or not set(options) <= {"DISCRETE", "REPLACE"}:
+            raise self.error(
+                f"the section {quoted(' '.join(fields))} is not supported; "
+                "SCENARIOS, INDEP and BLOCKS are, if DISCRETE"
+            )
+        self.current = None
+        return section
+
+    def open_scenario(self, fields: list[str]) -> None:
+        name, parent = (each.strip("'\"") for each in fields[1:3])
+        if name in self.scenarios:
+            raise self.error(f"scenario {name} is declared twice")
+        if parent not in self.scenarios and parent.upper() != "ROOT":
+            raise self.error(f"the parent {quoted(parent)} is not ROOT or a scenario above")
+        self.open_outcome("the scenarios", fields[3], fields[4:], self.scenarios.get(parent))
+        self.scenarios[name] = len(self.scenarios)
+
+    def open_outcome(self, name: str, token: str, period: list[str], parent: int | None) -> None:
+        if period and period[0].casefold() not in map(str.casefold, self.periods):
+            raise self.error(f"{quoted(period[0])} is not a stage: {' or '.join(self.periods)}")
+        if not 0 <= (probability := self.number(token)) <= 1:
+            raise self.error(f"the probability {token} is not between 0 and 1")
+        self.current = name
+        self.distributions.setdefault(name, []).append(_Outcome(probability, parent))
+        require_within(len(self.distributions[name]), "scenarios", self.path)
+
+    def state(self, column: str, row: str, token: str) -> None:
+        assert self.current is not None
+        key = self.locate(column, row)
+        entry = self.entries.setdefault(key, len(self.entries))
+        if entry == len(self.owners):
+            self.owners.append(self.current)
+            is_side = key[1] == RIGHT_SIDE
+            default = self.mps.rhs.get(row) if is_side else self.mps.terms[row].get(key[1])
+            self.defaults.append(default or 0.0)
+        if self.owners[entry] != self.current:
+            raise self.error(f"{column} {row} is already random in {self.owners[entry]}")
+        stated = self.distributions[self.current][-1].stated
+        if entry in stated:
+            raise self.error(f"{column} {row} is given a second value")
+        stated[entry] = self.number(token)
+
+    def locate(self, column: str, row: str) -> tuple[int, int]:
+        mps, is_cost = self.mps, row == self.mps.objective
+        if not is_cost and row not in self.rows:
+            raise self.error(f"row {quoted(row)} is not in {mps.path.name}")
+        if not is_cost and not self.second_rows[self.rows[row]]:
+            raise self.error(f"row {row} is in the first stage, which cannot be random")
+        if column in mps.columns:
+            if column in mps.rhs_sets:
+                raise self.error(f"{column} names both a column and the right-hand side")
+            if is_cost and self.core.is_upper[mps.columns[column]]:
+                raise self.error(f"the cost of {column} is in the first stage: it cannot be random")
+            return OBJECTIVE if is_cost else self.rows[row], mps.columns[column]
+        if column not in mps.rhs_sets and column.upper() != "RHS":
+            raise self.error(
+                f"{quoted(column)} is neither a column of {mps.path.name} nor its right-hand side. "
+                "Random RANGES are not supported"
+            )
+        if is_cost or row in mps.ranges or abs(mps.rhs.get(row, 0.0)) >= 1e20:
+            kind = "the objective" if is_cost else "a ranged or free row"
+            raise self.error(f"a random right-hand side of {kind} ({row}) is not supported")
+        return self.rows[row], RIGHT_SIDE
+
+    def build(self) -> TwoStage:
+        if not self.entries:
+            raise InputError(f"{self.path} states no random number.")
+        count = math.prod(map(len, self.distributions.values()))
+        require_within(count, "scenarios", self.path)
+        require_within(count * len(self.entries), "numbers", self.path)
+        values, probabilities = np.empty((count, len(self.entries))), np.ones(count)
+        owners, stride = np.array(self.owners), count
+        for name, outcomes in self.distributions.items():
+            stride //= len(outcomes)
+            drawn = np.arange(count) // stride % len(outcomes)
+            values[:, owners == name] = self.table(outcomes)[:, owners == name][drawn]
+            probabilities *= self.chances(name)[drawn]
+        entries = np.array(list(self.entries), np.int64)
+        if self.core.maximize:
+            values[:, entries[:, 0] == OBJECTIVE] *= -1.0
+        is_listed = len(self.scenarios) == count
+        names = list(self.scenarios) if is_listed else [f"S{index}" for index in range(count)]
+        return TwoStage(self.core, self.second_rows, probabilities, entries, values + 0.0, names)
+
+    def table(self, outcomes: list[_Outcome]) -> Floats:
+        table = np.tile(self.defaults, (len(outcomes), 1))
+        for row, outcome in zip(table, outcomes, strict=True):
+            if outcome.parent is not None:
+                row[:] = table[outcome.parent]
+            row[list(outcome.stated)] = list(outcome.stated.values())
+        return table
+
+    def chances(self, name: str) -> Floats:
+        chances = np.array([outcome.probability for outcome in self.distributions[name]])
+        # Room for probabilities rounded to a few digits, but not for a missing outcome.
+        if abs(chances.sum() - 1) > np.clip(chances.min() / 2, 1e-5, 1.001e-3):
+            raise InputError(
+                f"{self.path}: the probabilities of {name} sum to {chances.sum():.9g}, not 1."
+            )
+        return chances
