@@ -42,6 +42,7 @@ trainer:
 conformal:
   alpha: 0.1
   inputs: summary # or full: θ, x, y and both bounds, as in the paper
+  fit: quantile # or mean: squared error without early stopping, as in the paper
   layers: 1
   width: 16
   epochs: 200

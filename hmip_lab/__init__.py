@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 from hmip_lab.errors import InputError, SolveError
 
 if TYPE_CHECKING:
-    from hmip_lab.policy.policy import Policy, Solution
+    from hmip_lab.policy.policy import Policy
+    from hmip_lab.policy.solution import Solution
 
 __all__ = ["InputError", "Policy", "Solution", "SolveError"]
 

@@ -5,7 +5,9 @@ A predictor guesses the *share* (h − l)/(u − l). With φ(v) = artanh((v − 
 """
 
 import math
-from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from hmip_lab.mip.result import meets
 
@@ -15,7 +17,7 @@ SHARE_CLIP = 1e-9
 def score(lower: float, upper: float, share: float, optimum: float) -> float:
     """The largest q whose bound is still valid on this instance."""
     optimum = max(optimum, lower)
-    if meets(optimum, upper):
+    if meets(optimum, upper) or lower == -math.inf:
         return math.inf
     return math.atanh((optimum - lower) / (upper - lower)) / _stretch(share)
 
@@ -25,14 +27,17 @@ def instances_needed(alpha: float) -> int:
     return math.ceil(1 / alpha - 1e-9) - 1
 
 
-def quantile(scores: Sequence[float], alpha: float) -> float:
+def quantile(scores: ArrayLike, alpha: float) -> float:
     """The ⌊α(M + 1)⌋-th smallest of M scores; 0, which gives ω = l, if there are too few."""
-    rank = min(math.floor(alpha * (len(scores) + 1 + 1e-9)), len(scores))
-    return float(sorted(scores)[rank - 1]) if rank else 0.0
+    ordered = np.sort(scores)
+    rank = min(math.floor(alpha * (len(ordered) + 1 + 1e-9)), len(ordered))
+    return float(ordered[rank - 1]) if rank else 0.0
 
 
 def conformal_bound(lower: float, upper: float, share: float, quantile: float) -> float:
     """ω, which is at most the optimum with probability 1 − α."""
+    if lower == -math.inf:
+        return lower
     if quantile == math.inf:
         return upper
     return min(lower + (upper - lower) * math.tanh(quantile * _stretch(share)), upper)

@@ -39,18 +39,51 @@ def _parser() -> argparse.ArgumentParser:
         return commands.add_parser(name, help=purpose, description=purpose).add_argument
 
     command("train", "train, calibrate, test and save a policy; takes Hydra overrides")
-    policy_help = "a policy file, a run's folder, or an MLflow run id"
+
+    def policy_command(name: str, purpose: str) -> Callable[..., argparse.Action]:
+        add = command(name, purpose)
+        add("source", metavar="POLICY", help="a policy file, a run's folder, or an MLflow run id")
+        add("--problem", metavar="FILE.py[:NAME]", help="to run, for a problem written in Python")
+        return add
+
+    fraction, solvers = _number(float, 0, 1), "auto (the default), highs, scip or gurobi"
 
     add = command("sample", "write fresh instances: theta.csv and the whole models as MPS")
-    add("source", metavar="POLICY", help=policy_help)
+    add("source", metavar="POLICY")
     add("--count", type=_number(int, 1, 10**6), default=10, metavar="N", help="default: 10")
     add("--seed", type=_number(int, 0), default=0, metavar="S", help="default: 0")
     add("--out", type=Path, required=True, metavar="DIR", help="the folder to write to")
 
-    add = command("solve", "solve instances with a policy: solutions.csv and a .sol for each")
-    add("source", metavar="POLICY", help=policy_help)
+    add = policy_command(
+        "solve", "solve instances with a policy: solutions.csv and a .sol for each"
+    )
     add("inputs", nargs="+", type=Path, metavar="INPUT", help="tables of θ, or instance files")
     add("--out", type=Path, required=True, metavar="DIR", help="the folder to write to")
+    add("--alpha", type=fraction, metavar="A", help="of the conformal bound; default: as trained")
+    add("--max-gap", type=_number(float, 0), metavar="G", help="go on until within it; 0.01 is 1%%")
+    add("--time-limit", type=_number(float, 0), metavar="S", help="seconds for each instance")
+    bounds = ("certain", "conformal")
+    add("--stop-on", choices=bounds, default="certain", help="the bound that may meet --max-gap")
+    add("--solver", default="auto", help=f"for --max-gap: {solvers}")
+    add("--jobs", type=_number(int, 1, 1024), default=1, metavar="N", help="threads; default: 1")
+
+    add = policy_command("calibrate", "recalibrate on new instances or at another effort")
+    add("inputs", nargs="*", type=Path, metavar="INPUT", help="as for solve; default: draw some")
+    add("--out", type=Path, required=True, metavar="FILE", help="the policy file to write")
+    add("--count", type=_number(int, 1, 10**6), metavar="N", help="instances to draw; default: 100")
+    add("--seed", type=_number(int, 0), default=0, metavar="S", help="default: 0")
+    add("--effort", type=_number(int, 1, 100_000), metavar="E", help="default: the policy's")
+    add("--alpha", type=fraction, metavar="A", help="default: the policy's")
+    add("--solver", default="auto", help=f"for the labels: {solvers}")
+    add(
+        "--time-limit",
+        type=_number(float, 0),
+        default=10.0,
+        metavar="S",
+        help="a label; default: 10",
+    )
+    add("--jobs", type=_number(int, 1, 1024), default=2, metavar="N", help="workers; default: 2")
+    add("--root", type=Path, default=Path(), metavar="DIR", help="of the label cache; default: .")
 
     add = command("inspect", "show how a model or benchmark file is read, and solve it exactly")
     add("path", type=Path, metavar="FILE")
@@ -62,7 +95,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     add("--upper", nargs="+", metavar="PATTERN", help="names of the upper variables, with * and ?")
     add("--solve", dest="solving", action="store_true", help="add status, objective and bound")
-    add("--solver", default="auto", help="auto (the default), highs, scip or gurobi")
+    add("--solver", default="auto", help=solvers)
     add("--time-limit", type=_number(float, 0), default=math.inf, metavar="S", help="in seconds")
     add("--json", dest="as_json", action="store_true", help="print JSON")
 

@@ -1,108 +1,116 @@
 """`hmip-lab solve`: answers from a saved policy."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+import time
+from collections.abc import Iterable
+from contextlib import closing
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 from tqdm import tqdm
 
-from hmip_lab.arrays import Floats
-from hmip_lab.errors import InputError
+from hmip_lab.cli.inputs import Task, read_tasks
+from hmip_lab.errors import InputError, SolveError
 from hmip_lab.files.records import write_records
-from hmip_lab.files.table import read_table
-from hmip_lab.files.text import read_bytes
 from hmip_lab.mip.formats import write_solution
-from hmip_lab.policy.hierarchy import Hierarchy
-from hmip_lab.policy.policy import Policy, checked_theta, read_source
-from hmip_lab.problems.problem import Problem
+from hmip_lab.policy.batches import solve_in_order
+from hmip_lab.policy.pipeline import Pipeline
+from hmip_lab.policy.policy import read_source
+from hmip_lab.policy.solution import Request, Solution, checked_theta, failed
 
-COLUMNS = ("name", "status", "objective", "bound", "conformal_bound", "seconds")
-
-
-class Task(NamedTuple):
-    name: str
-    place: str
-    given: Floats | Path
-
-
-def run(source: str, inputs: list[Path], out: Path) -> None:
-    hierarchy, calibration = read_source(source)
-    problem = hierarchy.problem
-    tasks = _read_tasks(hierarchy, inputs)
-    policy = Policy(hierarchy, calibration)
-    records = []
-    try:
-        for name, place, given in tqdm(tasks, desc="solve", delay=1):
-            with _naming(place):
-                if isinstance(given, Path):
-                    solution, instance = policy.solve_file(given), problem.read(given)
-                else:
-                    solution, instance = policy.solve(given), problem.instance(given)
-            values = instance.export_values(np.concatenate([solution.x, solution.y]))
-            names = instance.export_model().names
-            write_solution(out / f"{name}.sol", names, values, solution.objective)
-            records.append({"name": name} | {key: getattr(solution, key) for key in COLUMNS[1:]})
-    finally:
-        if records:
-            write_records(out / "solutions.csv", COLUMNS, records)
-    print(f"Wrote {out / 'solutions.csv'} and {len(tasks)} .sol file{'s' * (len(tasks) > 1)}.")
+COLUMNS = (
+    *("name", "status", "objective", "bound", "conformal_bound", "seconds"),
+    *("stage", "drift", "error"),
+)
+TABLE = "solutions.csv"
+SAVE_SECONDS = 1.0  # between two writes of the table, while it is short
+ERRORS_SHOWN = 10
 
 
-def _read_tasks(hierarchy: Hierarchy, inputs: list[Path]) -> list[Task]:
-    """Read and check all the input before solving any. Rows are numbered on across tables."""
-    tasks: dict[str, Task] = {}
-    problem, rows = hierarchy.problem, 0
-    for path in inputs:
-        thetas = _read_thetas(problem, path)
-        if thetas is None:
-            instance = problem.read_like(path)
-            with _naming(str(path)):
-                hierarchy.guide(instance)  # refuses an instance without a solution
-            found = [Task(Path(path.name.removesuffix(".gz")).stem, str(path), path)]
-        else:
-            found = []
-            for row, theta in enumerate(thetas):
-                place = f"{path}, instance {row + 1}"
-                with _naming(place):
-                    hierarchy.guide(problem.instance(checked_theta(theta, len(theta))))
-                found.append(Task(f"{rows:04d}", place, theta))
-                rows += 1
-        for task in found:
-            # By case-folded name, since some file systems do not tell case apart.
-            if (first := tasks.setdefault(task.name.casefold(), task)) is not task:
-                raise InputError(f"{first.place} and {task.place} would both be {task.name}.sol.")
-    return list(tasks.values())
+def run(
+    source: str, problem: str | None, inputs: list[Path], out: Path, jobs: int, **options: Any
+) -> None:
+    request = Request(**options)
+    hierarchy, calibration = read_source(source, problem)
+    calibration.quantile(request.alpha)
+    tasks = read_tasks(hierarchy.problem, inputs)
+    _require_distinct(tasks)
+    pipeline = Pipeline(hierarchy, calibration)
+    errors: dict[str, Exception] = {}
 
-
-def _read_thetas(problem: Problem, path: Path) -> Floats | None:
-    """The rows of a table, or None for an instance file."""
-    read_bytes(path)  # a missing file should not be told it is neither of two formats
-    suffix = Path(path.name.lower().removesuffix(".gz")).suffix
-    if suffix in (".mps", ".lp"):
-        raise InputError(
-            f"{path}: a {problem.settings.name} policy does not take whole models. Give it a "
-            "table of θ, such as the theta.csv that `hmip-lab sample` writes."
-        )
-    if problem.file_format is None or suffix in (".csv", ".tsv", ".npy"):
-        return read_table(path, problem.theta_names)
-    try:
-        problem.read(path)
-    except InputError as not_an_instance:
+    def attempt(task: Task) -> Solution:
         try:
-            return read_table(path, problem.theta_names)
-        except InputError as not_a_table:
-            raise InputError(
-                f"{path} is neither an instance file nor a table of θ.\n"
-                f"  As {problem.file_format}: {not_an_instance}\n  As a table: {not_a_table}"
-            ) from None
-    return None
+            return _solve(pipeline, task, request, out / f"{task.name}.sol")
+        except (InputError, SolveError) as error:
+            errors[task.name] = error
+            return failed(type(error)(task.fault(error)))
+
+    with closing(solve_in_order(attempt, tasks, jobs)) as solutions:
+        shown = tqdm(solutions, desc="solve", total=len(tasks), delay=1)
+        records = _record(zip(tasks, shown, strict=True), out)
+    if solved := len(tasks) - len(errors):
+        print(f"Wrote {out / TABLE} and {solved} .sol file{'s' * (solved > 1)}.")
+    if flagged := sum(record["drift"] == 1 for record in records):
+        print(f"{flagged} of {solved} flagged for drift, and so outside the conformal promise.")
+    if errors:
+        bad_input = all(isinstance(error, InputError) for error in errors.values())
+        raise (InputError if bad_input else SolveError)(_report(records, out))
 
 
-@contextmanager
-def _naming(place: str) -> Iterator[None]:
+def _solve(pipeline: Pipeline, task: Task, request: Request, target: Path) -> Solution:
+    problem = pipeline.hierarchy.problem
+    if isinstance(task.given, InputError):
+        raise task.given
+    if isinstance(task.given, Path):
+        instance, theta = pipeline.read(task.given)
+        began = time.perf_counter()
+    else:
+        began = time.perf_counter()
+        theta = checked_theta(task.given, problem.theta_size)
+        instance = problem.instance(theta)
+    solution = pipeline.solve(instance, theta, request, began)
+    values = instance.export_values(np.concatenate([solution.x, solution.y]))
+    write_solution(target, instance.export_model().names, values, solution.objective)
+    return solution
+
+
+def _record(results: Iterable[tuple[Task, Solution]], out: Path) -> list[dict[str, Any]]:
+    """Keep the table up to date as results come. Without any answer, nothing is written."""
+    records: list[dict[str, Any]] = []
+    answered, due = False, time.monotonic() + SAVE_SECONDS
     try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        for task, solution in results:
+            record = {key: getattr(solution, key) for key in COLUMNS[1:]}
+            record |= {"name": task.name, "drift": int(solution.drift)}
+            if solution.error is not None:
+                record |= dict.fromkeys(("objective", "seconds", "stage", "drift"))
+            records.append(record)
+            answered |= solution.error is None
+            if answered and (now := time.monotonic()) >= due:
+                write_records(out / TABLE, COLUMNS, records)
+                due = now + max(SAVE_SECONDS, 20 * (time.monotonic() - now))
+    finally:
+        if answered:
+            write_records(out / TABLE, COLUMNS, records)
+            for name in (record["name"] for record in records if record["error"]):
+                (out / f"{name}.sol").unlink(missing_ok=True)  # it answers an earlier input
+    return records
+
+
+def _report(records: list[dict[str, Any]], out: Path) -> str:
+    messages = [record["error"] for record in records if record["error"]]
+    if len(records) == 1:
+        return messages[0]
+    lines = [f"no answer for {len(messages)} of {len(records)} instances."]
+    lines += messages[:ERRORS_SHOWN]
+    if ERRORS_SHOWN < len(messages) < len(records):
+        lines.append(f"{out / TABLE} lists the others.")
+    return "\n  ".join(lines)
+
+
+def _require_distinct(tasks: list[Task]) -> None:
+    seen: dict[str, Task] = {}
+    for task in tasks:
+        # By case-folded name, since some file systems do not tell case apart.
+        if (first := seen.setdefault(task.name.casefold(), task)) is not task:
+            raise InputError(f"{first.place} and {task.place} would both be {task.name}.sol.")

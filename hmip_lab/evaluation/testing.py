@@ -16,25 +16,28 @@ from hmip_lab.evaluation.settings import BaselineSettings
 from hmip_lab.evaluation.solver_runs import run_solvers
 from hmip_lab.evaluation.trials import Method, Outcome, Trial, check, run_trial
 from hmip_lab.policy.archive import read_policy
-from hmip_lab.policy.calibration import Calibration
+from hmip_lab.policy.calibration import Calibration, observe
 from hmip_lab.policy.hierarchy import Hierarchy
 from hmip_lab.policy.policy import Policy
 from hmip_lab.problems.instance import Answer
-from hmip_lab.training.calibrate import observe
+from hmip_lab.problems.problem import Problem
 from hmip_lab.training.settings import TrainingSettings
 
 CURVE_EFFORTS = (1, 3, 10)
 
+Coverage = dict[str, list[float]]
 
-def run_trials(
+
+def run_test(
     policy_file: Path,
+    problem: Problem,
     splits: Mapping[str, Split],
     settings: BaselineSettings,
     training: TrainingSettings,
     root: Path,
-) -> dict[str, list[Trial]]:
+) -> tuple[dict[str, list[Trial]], Coverage]:
     """Every method's checked trials. A general solver runs on the first instances only."""
-    hierarchy, calibration = read_policy(policy_file)
+    hierarchy, calibration = read_policy(policy_file, getattr(problem, "definition", None))
     problem, thetas = hierarchy.problem, splits["test"].thetas
     instance = problem.instance(thetas[0])
     untrained = replace(hierarchy, network=None)
@@ -64,15 +67,15 @@ def run_trials(
         model = problem.instance(theta).model()
         for name, of_method in trials.items():
             check(model, name, of_method[index])
-    return trials | of_solvers
+    return trials | of_solvers, _coverage(hierarchy, calibration, splits["test"])
 
 
-def coverage(hierarchy: Hierarchy, calibration: Calibration, test: Split) -> dict[str, list[float]]:
+def _coverage(hierarchy: Hierarchy, calibration: Calibration, test: Split) -> Coverage:
     """The share of valid conformal bounds on the test split, had α been another."""
-    seen = observe(hierarchy, test, calibration.inputs, "test bounds")
-    scores, known = np.array(seen.scores(calibration.predictor)), calibration.scores.tolist()
-    alphas = [step / 100 for step in range(1, 51)]
-    valid = [float(np.mean(scores >= quantile(known, alpha))) for alpha in alphas]
+    predictor = calibration.predictor
+    seen = observe(hierarchy, test, calibration.inputs, len(predictor.mean), "test bounds")
+    scores, alphas = seen.scores(predictor), [step / 100 for step in range(1, 51)]
+    valid = [float(np.mean(scores >= quantile(calibration.scores, alpha))) for alpha in alphas]
     return {"alpha": alphas, "valid_share": valid}
 
 

@@ -1,27 +1,36 @@
 """The policy file: a zip of `manifest.json` and `.npy` arrays. It holds no pickle and no code."""
 
 import json
+import re
 import zipfile
 import zlib
 from collections import defaultdict
 from pathlib import Path
+from tokenize import TokenError
 from typing import Any
 
 import numpy as np
 from pydantic import Field
 
+from hmip_lab.bounds.drift import DriftDetector
+from hmip_lab.data.splits import sample_thetas
 from hmip_lab.errors import InputError
 from hmip_lab.files.atomic import atomic_write
 from hmip_lab.policy.calibration import Calibration, InputKind
 from hmip_lab.policy.hierarchy import Hierarchy, PolicySettings
 from hmip_lab.policy.network import Network
+from hmip_lab.policy.parts import require_fitting_parts
+from hmip_lab.problems.guide import SEARCH_REVISION
 from hmip_lab.problems.registry import family
 from hmip_lab.settings import Settings
 
 FORMAT = "hmip-policy"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST = "manifest.json"
+GROUPS = ("problem", "network", "predictor", "calibration", "drift")
+MANIFEST_LIMIT = 2**24
 UNPACKED_LIMIT = 4 * 2**30
+MIGRATION_SAMPLE = 300
 
 ArrayGroups = dict[str, dict[str, np.ndarray]]
 
@@ -34,6 +43,9 @@ class Manifest(Settings):
     quadratic: bool
     alpha: float = Field(gt=0, lt=1)
     value_inputs: InputKind
+    # Format 1 has neither of these, and means their defaults.
+    revision: int = Field(1, ge=1, le=SEARCH_REVISION)
+    withholds: bool = False
 
 
 def write_policy(path: Path, hierarchy: Hierarchy, calibration: Calibration) -> None:
@@ -45,12 +57,15 @@ def write_policy(path: Path, hierarchy: Hierarchy, calibration: Calibration) -> 
         quadratic=hierarchy.quadratic,
         alpha=calibration.alpha,
         value_inputs=calibration.inputs,
+        revision=hierarchy.revision,
+        withholds=calibration.withholds,
     )
     groups: ArrayGroups = {
         "problem": hierarchy.problem.arrays,
         "network": {} if hierarchy.network is None else hierarchy.network.arrays(),
         "predictor": calibration.predictor.arrays(),
         "calibration": {"scores": calibration.scores},
+        "drift": vars(calibration.drift),
     }
     with atomic_write(path) as file, zipfile.ZipFile(file, "w") as archive:
         # A bare ZipInfo has a fixed date, so the same policy is the same bytes.
@@ -61,12 +76,13 @@ def write_policy(path: Path, hierarchy: Hierarchy, calibration: Calibration) -> 
                     np.save(entry, array, allow_pickle=False)
 
 
-def read_policy(path: Path) -> tuple[Hierarchy, Calibration]:
+def read_policy(path: Path, definition: object = None) -> tuple[Hierarchy, Calibration]:
+    """`definition` is the caller's own problem, for a policy that was trained on one."""
     try:
         with zipfile.ZipFile(path) as archive:
             if sum(entry.file_size for entry in archive.infolist()) > UNPACKED_LIMIT:
                 raise InputError(f"it unpacks to more than {UNPACKED_LIMIT >> 30} GiB")
-            return _assemble(_read_manifest(archive), _read_arrays(archive))
+            return _assemble(_read_manifest(archive), _read_arrays(archive), definition)
     except OSError as error:
         reason = error.strerror or "it is damaged"
     except InputError as error:
@@ -75,16 +91,18 @@ def read_policy(path: Path) -> tuple[Hierarchy, Calibration]:
         reason = "it is truncated, damaged, or not a policy file"
     except KeyError as error:
         reason = f"a part is missing: {error.args[0]}"
-    except ValueError as error:
+    except (ValueError, IndexError, MemoryError, TokenError) as error:
         reason = f"a part is damaged, or is not a plain array: {error}"
     raise InputError(f"Cannot load the policy {path}: {reason}.")
 
 
 def _read_manifest(archive: zipfile.ZipFile) -> Manifest:
-    fields = json.loads(archive.read(MANIFEST)) if MANIFEST in archive.namelist() else None
+    if MANIFEST not in archive.namelist() or archive.getinfo(MANIFEST).file_size > MANIFEST_LIMIT:
+        raise InputError("it is not a policy file")
+    fields = json.loads(archive.read(MANIFEST))
     if not isinstance(fields, dict) or fields.get("format") != FORMAT:
         raise InputError("it is not a policy file")
-    if fields.get("version") != FORMAT_VERSION:
+    if fields.get("version") not in range(1, FORMAT_VERSION + 1):
         raise InputError(
             f"it has format version {fields.get('version')}, and this release reads up to "
             f"{FORMAT_VERSION}. Upgrade hmip-lab"
@@ -94,22 +112,39 @@ def _read_manifest(archive: zipfile.ZipFile) -> Manifest:
 
 def _read_arrays(archive: zipfile.ZipFile) -> ArrayGroups:
     groups: ArrayGroups = defaultdict(dict)
-    for entry in archive.namelist():
-        if entry != MANIFEST:
-            group, _, name = entry.removesuffix(".npy").partition("/")
-            with archive.open(entry) as file:
-                groups[group][name] = np.lib.format.read_array(file, allow_pickle=False)
+    for entry in archive.infolist():
+        if entry.filename == MANIFEST or entry.filename.removesuffix("/") in GROUPS:
+            continue
+        place = re.fullmatch(rf"({'|'.join(GROUPS)})/(\w+)\.npy", entry.filename)
+        if place is None:
+            raise InputError(f"it holds {entry.filename!r}, which is no part of a policy")
+        with archive.open(entry) as file:
+            array = np.lib.format.read_array(file, allow_pickle=False)
+        if array.dtype.kind not in "biufSU" or (array.dtype.kind == "f" and np.isnan(array).any()):
+            raise InputError(f"{entry.filename} holds something other than numbers and names")
+        groups[place[1]][place[2]] = array
     return groups
 
 
-def _assemble(manifest: Manifest, groups: ArrayGroups) -> tuple[Hierarchy, Calibration]:
+def _assemble(
+    manifest: Manifest, groups: ArrayGroups, definition: object
+) -> tuple[Hierarchy, Calibration]:
     problem_type = family(manifest.problem.get("family"))
     settings = problem_type.settings_type.parse(manifest.problem, "problem")
     network = Network.from_arrays(groups["network"]) if groups["network"] else None
     problem = problem_type(settings, groups["problem"])
-    predictor = Network.from_arrays(groups["predictor"])
-    scores = groups["calibration"]["scores"]
-    return (
-        Hierarchy(problem, manifest.policy, manifest.quadratic, network, revision=1),
-        Calibration(manifest.alpha, manifest.value_inputs, predictor, scores),
+    if manifest.version == 1:  # it has no limits of drift, but its family can draw ordinary θ
+        drift = DriftDetector.fit(sample_thetas(problem, 0, "calibration", MIGRATION_SAMPLE))
+    else:
+        drift = DriftDetector(*(groups["drift"][name] for name in ("mean", "scale", "limits")))
+    hierarchy = Hierarchy(problem, manifest.policy, manifest.quadratic, network, manifest.revision)
+    calibration = Calibration(
+        manifest.alpha,
+        manifest.value_inputs,
+        Network.from_arrays(groups["predictor"]),
+        groups["calibration"]["scores"],
+        drift,
+        manifest.withholds,
     )
+    require_fitting_parts(hierarchy, calibration)
+    return hierarchy, calibration

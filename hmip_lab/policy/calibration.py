@@ -1,16 +1,24 @@
-"""A policy's value predictor and calibration scores."""
+"""A policy's value predictor and calibration scores, and how they are measured."""
 
+import logging
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
+from tqdm import tqdm
 
-from hmip_lab.arrays import Floats
-from hmip_lab.bounds.conformal import conformal_bound, quantile
+from hmip_lab.arrays import Floats, Floats32
+from hmip_lab.bounds.conformal import conformal_bound, instances_needed, quantile, score
+from hmip_lab.bounds.drift import DriftDetector
+from hmip_lab.data.splits import Split
+from hmip_lab.errors import InputError
+from hmip_lab.policy.hierarchy import Hierarchy
 from hmip_lab.policy.network import Network
 from hmip_lab.problems.instance import Answer, Instance
+
+log = logging.getLogger(__name__)
 
 InputKind = Literal["summary", "full"]
 
@@ -21,7 +29,7 @@ def value_inputs(
     """What the value predictor sees of an answer. The `full` kind has `size` entries."""
     values = answer.values
     if kind == "summary":
-        gap = (answer.objective - answer.bound) / max(abs(answer.objective), 1e-9)
+        gap = min((answer.objective - answer.bound) / max(abs(answer.objective), 1e-9), 1e9)
         upper_mean = values[: instance.upper_count].sum() / instance.upper_count
         return np.array([gap, math.log(gap + 1e-5), upper_mean])
     # A solution may be very long, or change its length with θ, so it is folded to fit.
@@ -35,18 +43,85 @@ def predicted_share(predictor: Network, inputs: Floats) -> float:
     return 0.5 + 0.5 * math.tanh(predictor(inputs)[0] / 2)
 
 
+class Observations(NamedTuple):
+    """A policy's answers on labelled instances."""
+
+    inputs: Floats32
+    lower: Floats
+    upper: Floats
+    optimum: Floats
+
+    def scores(self, predictor: Network) -> Floats:
+        return np.array(
+            [
+                score(lower, upper, predicted_share(predictor, inputs), optimum)
+                for inputs, lower, upper, optimum in zip(*self, strict=True)
+            ]
+        )
+
+
+def observe(
+    hierarchy: Hierarchy, split: Split, kind: InputKind, size: int, title: str
+) -> Observations:
+    inputs, ends = [], []
+    for theta in tqdm(split.thetas, desc=title, delay=1):
+        instance = hierarchy.problem.instance(theta)
+        answer = hierarchy.answer(instance, theta)
+        inputs.append(value_inputs(kind, size, instance, theta, answer))
+        ends.append((answer.bound, answer.objective))
+    lower, upper = np.reshape(ends, (-1, 2)).T
+    # An unproven label overstates the optimum, so its dual bound stands in.
+    optimum = np.clip([label.bound for label in split.labels], lower, upper)
+    return Observations(np.array(inputs, np.float32), lower, upper, optimum)
+
+
 @dataclass(frozen=True)
 class Calibration:
+    """It holds for one hierarchy: its weights, its effort and its search."""
+
     alpha: float
     inputs: InputKind
     predictor: Network
     scores: Floats
+    drift: DriftDetector
+    withholds: bool = True  # the conformal bound on drift; policies of format 1 give it anyway
 
-    @cached_property
-    def _quantile(self) -> float:
-        return quantile(self.scores.tolist(), self.alpha)
+    @classmethod
+    def measure(
+        cls,
+        hierarchy: Hierarchy,
+        alpha: float,
+        inputs: InputKind,
+        predictor: Network,
+        split: Split,
+        ordinary: Floats,
+    ) -> "Calibration":
+        """Score `split`. The `ordinary` θ, drawn like it, set the limits of drift."""
+        seen = observe(hierarchy, split, inputs, len(predictor.mean), "calibrate")
+        if len(split) < instances_needed(alpha):
+            log.warning(
+                "conformal.alpha=%g needs data.calibration=%d or more, but it is %d. The "
+                "conformal bound is just the certain one.",
+                *(alpha, instances_needed(alpha), len(split)),
+            )
+        return cls(alpha, inputs, predictor, seen.scores(predictor), DriftDetector.fit(ordinary))
 
-    def bound(self, instance: Instance, theta: Floats, answer: Answer) -> float:
+    def quantile(self, alpha: float | None) -> float:
+        """The q of this α, or of the calibration's own."""
+        if alpha is None:
+            return self._own_quantile
+        if len(self.scores) < instances_needed(alpha):
+            raise InputError(
+                f"alpha={alpha:g} needs {instances_needed(alpha)} calibration instances, and this "
+                f"policy has {len(self.scores)}. `hmip-lab calibrate` can give it more."
+            )
+        return quantile(self.scores, alpha)
+
+    def bound(self, instance: Instance, theta: Floats, answer: Answer, quantile: float) -> float:
         inputs = value_inputs(self.inputs, len(self.predictor.mean), instance, theta, answer)
         share = predicted_share(self.predictor, inputs)
-        return conformal_bound(answer.bound, answer.objective, share, self._quantile)
+        return conformal_bound(answer.bound, answer.objective, share, quantile)
+
+    @cached_property
+    def _own_quantile(self) -> float:
+        return quantile(self.scores, self.alpha)

@@ -14,9 +14,11 @@ from hmip_lab.problems.instance import Answer, Instance
 from hmip_lab.problems.problem import Problem
 from hmip_lab.settings import Settings
 
+EFFORT_LIMIT = 100_000
+
 
 class PolicySettings(Settings):
-    effort: int = Field(ge=1, le=100_000)
+    effort: int = Field(ge=1, le=EFFORT_LIMIT)
     prior: bool
     shared: bool
     informed: bool

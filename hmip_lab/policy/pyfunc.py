@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hmip_lab.errors import InputError
-from hmip_lab.policy.policy import Policy
+from hmip_lab.policy.policy import Policy, rows_of_frame
 
-COLUMNS = ("status", "objective", "bound", "conformal_bound", "seconds", "x", "y")
+COLUMNS = ("status", "objective", "bound", "conformal_bound", "seconds", "x", "y", "drift")
 
 
 class PolicyModel:
@@ -20,11 +19,7 @@ class PolicyModel:
         index = None
         if isinstance(thetas, pd.DataFrame):
             index = thetas.index
-            if any(isinstance(column, str) for column in thetas.columns):
-                names = self._policy.theta_names
-                if missing := [name for name in names if name not in thetas.columns]:
-                    raise InputError(f"The table of θ has no column {missing[0]}.")
-                thetas = thetas[names]
+            thetas = rows_of_frame(thetas, self._policy.theta_names)
         solutions = map(self._policy.solve, np.atleast_2d(thetas))
         rows = [[getattr(solution, column) for column in COLUMNS] for solution in solutions]
         return pd.DataFrame(rows, index, COLUMNS)

@@ -27,6 +27,7 @@ class TrainerSettings(Settings):
 class ConformalSettings(Settings):
     alpha: float = Field(gt=0, lt=1)
     inputs: Literal["summary", "full"]
+    fit: Literal["quantile", "mean"] = "quantile"
     layers: int = Field(ge=1, le=100)
     width: int = Field(ge=1, le=20_000)
     epochs: NonNegativeInt

@@ -1,0 +1,71 @@
+"""The INPUT arguments of a command: tables of θ, and instance files."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from hmip_lab.arrays import Floats
+from hmip_lab.errors import InputError
+from hmip_lab.files.table import read_rows
+from hmip_lab.files.text import read_bytes
+from hmip_lab.problems.problem import Problem
+
+MODEL_SUFFIXES = (".mps", ".lp", ".cor")
+TABLE_SUFFIXES = (".csv", ".tsv", ".npy")
+
+
+class Task(NamedTuple):
+    name: str
+    place: str
+    given: Floats | Path | InputError  # the last for a row that could not be read
+
+    def fault(self, error: Exception) -> str:
+        """The error's message, with this instance's place unless it has it already."""
+        named = error is self.given or self.place in str(error)
+        return str(error) if named else f"{self.place}: {error}"
+
+
+def read_tasks(problem: Problem, inputs: list[Path]) -> list[Task]:
+    """Rows are numbered on across tables. A fault of a whole table stops everything."""
+    tasks, count = [], 0
+    for path in inputs:
+        rows = _read_rows(problem, path)
+        if rows is None:
+            tasks.append(Task(_unzipped(path).stem, str(path), path))
+            continue
+        for index, row in enumerate(rows):
+            tasks.append(Task(f"{count:04d}", f"{path}, instance {index + 1}", row))
+            count += 1
+    return tasks
+
+
+def _unzipped(path: Path) -> Path:
+    return path.with_suffix("") if path.suffix.lower() == ".gz" else path
+
+
+def _read_rows(problem: Problem, path: Path) -> list[Floats | InputError] | None:
+    """The rows of a table, or None for an instance file."""
+    read_bytes(path)  # a missing file should not be told it is neither of two formats
+    suffix = _unzipped(path).suffix.lower()
+    if suffix in problem.model_suffixes:
+        return None
+    if suffix in MODEL_SUFFIXES:
+        raise InputError(
+            f"{path}: a {problem.settings.name} policy does not take whole models. Give it a "
+            "table of θ, such as the theta.csv that `hmip-lab sample` writes."
+        )
+    if problem.file_format is None or suffix in TABLE_SUFFIXES:
+        return read_rows(path, problem.theta_names)
+    try:
+        problem.read(path)
+    except InputError as not_an_instance:
+        try:
+            rows = read_rows(path, problem.theta_names)
+            if isinstance(rows[0], InputError) and all(isinstance(r, InputError) for r in rows):
+                raise rows[0]
+            return rows
+        except InputError as not_a_table:
+            raise InputError(
+                f"{path} is neither an instance file nor a table of θ.\n"
+                f"  As {problem.file_format}: {not_an_instance}\n  As a table: {not_a_table}"
+            ) from None
+    return None

@@ -1,0 +1,50 @@
+"""Solves many instances in order, on threads, as they come."""
+
+import logging
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+from hmip_lab.bounds.drift import FLAG_RATE, beyond_chance
+from hmip_lab.policy.solution import Solution
+
+log = logging.getLogger(__name__)
+
+Given = TypeVar("Given")
+
+AHEAD = 4  # instances started for each thread, before the first of them is asked for
+
+
+def solve_in_order(
+    solve: Callable[[Given], Solution], instances: Iterable[Given], jobs: int
+) -> Generator[Solution, None, None]:
+    """Warns once, as soon as the drift flags are too many for chance."""
+    solutions = map(solve, instances) if jobs == 1 else _on_threads(solve, instances, jobs)
+    flagged, solved, warned = 0, 0, False
+    for solution in solutions:
+        flagged, solved = flagged + solution.drift, solved + (solution.error is None)
+        if solution.drift and not warned and beyond_chance(flagged, solved):
+            warned = True
+            log.warning(
+                "Drift: %d of the first %d instances are unlike the calibration ones, where "
+                "chance explains at most %.0f%%. Do not rely on this batch's conformal bounds. "
+                "`hmip-lab calibrate` recalibrates on such instances.",
+                *(flagged, solved, 100 * FLAG_RATE),
+            )
+        yield solution
+
+
+def _on_threads(
+    solve: Callable[[Given], Solution], instances: Iterable[Given], jobs: int
+) -> Iterator[Solution]:
+    pool, started = ThreadPoolExecutor(jobs), deque[Future[Solution]]()
+    try:
+        for instance in instances:
+            started.append(pool.submit(solve, instance))
+            while started and (len(started) >= AHEAD * jobs or started[0].done()):
+                yield started.popleft().result()
+        while started:
+            yield started.popleft().result()
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)

@@ -1,0 +1,89 @@
+"""Spends more on an instance until a bound meets the gap: more effort, then the exact solver."""
+
+import math
+import time
+from dataclasses import replace
+
+from hmip_lab.arrays import Floats
+from hmip_lab.mip.result import Options, Result, meets
+from hmip_lab.mip.solvers import solve
+from hmip_lab.policy.hierarchy import EFFORT_LIMIT, Hierarchy
+from hmip_lab.policy.solution import Request
+from hmip_lab.problems.instance import Answer, Instance
+
+RAISE, RAISES = 10, 2  # the factor on the effort, and how often
+LONGEST_RAISE = 2.0  # seconds; beyond it, the time is better spent on the solver
+
+
+class Escalation:
+    """One instance's best answer so far, with the best certain bound so far."""
+
+    def __init__(self, answer: Answer, conformal: float, request: Request, began: float) -> None:
+        self.answer = answer
+        self.stage = "policy"
+        self._conformal = conformal
+        self._request = request
+        self._gap = request.max_gap or 0.0
+        self._began = began
+
+    @property
+    def conformal(self) -> float:
+        """The first stage's conformal bound, unless an answer has proved it wrong."""
+        answer = self.answer
+        if not meets(answer.objective, self._conformal):
+            return answer.bound
+        return min(max(self._conformal, answer.bound), answer.objective)
+
+    @property
+    def met(self) -> bool:
+        # A gap of 0 asks for a proof, which only the certain bound gives.
+        trusts = self._request.stop_on == "conformal" and self._gap > 0
+        bound, objective = self.conformal if trusts else self.answer.bound, self.answer.objective
+        return objective - bound <= self._gap * abs(objective) or meets(bound, objective)
+
+    def run(self, hierarchy: Hierarchy, instance: Instance, theta: Floats) -> None:
+        self._raise_effort(hierarchy, instance, theta)
+        solver = self._request.solver
+        if self._goes_on:
+            self._take(hierarchy.problem.solve_exactly(instance, solver, self._options))
+        if self._goes_on:  # a family's own method gave up, or stopped on a bound that was wrong
+            options = self._options
+            self._take(solve(instance.model(), solver, options))
+
+    def _raise_effort(self, hierarchy: Hierarchy, instance: Instance, theta: Floats) -> None:
+        effort, last_began = hierarchy.settings.effort, self._began
+        for _ in range(RAISES):
+            # A compiled search cannot be stopped, so it starts only if it should end in time.
+            now, before = time.perf_counter(), self.answer
+            if self.met or RAISE * (now - last_began) > min(self._seconds_left, LONGEST_RAISE):
+                return
+            effort, last_began = min(RAISE * effort, EFFORT_LIMIT), now
+            self._keep("effort", hierarchy.at_effort(effort).answer(instance, theta))
+            if (self.answer.objective, self.answer.bound) == (before.objective, before.bound):
+                return
+
+    @property
+    def _seconds_left(self) -> float:
+        limit = self._request.time_limit
+        return math.inf if limit is None else self._began + limit - time.perf_counter()
+
+    @property
+    def _goes_on(self) -> bool:
+        return not self.met and self._seconds_left > 0
+
+    @property
+    def _options(self) -> Options:
+        gap = max(self._gap, Options.gap)
+        options = Options(gap=gap, time_limit=self._seconds_left, start=self.answer.values)
+        return options
+
+    def _take(self, result: Result) -> None:
+        values = self.answer.values if result.values is None else result.values
+        # A solver that calls a model with a known answer infeasible has given no bound.
+        bound = result.bound if result.bound < math.inf else -math.inf
+        self._keep("solver", Answer(values, result.objective, bound))
+
+    def _keep(self, stage: str, found: Answer) -> None:
+        best = min(self.answer, found, key=lambda answer: answer.objective)
+        bound = min(max(self.answer.bound, found.bound), best.objective)
+        self.answer, self.stage = replace(best, bound=bound), stage

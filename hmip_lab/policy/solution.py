@@ -1,0 +1,102 @@
+"""What a solve is asked, and what it returns."""
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hmip_lab.arrays import Floats
+from hmip_lab.errors import InputError
+from hmip_lab.mip.solvers import SOLVERS
+
+THETA_LIMIT = 1e9  # beyond it, sums in the kernels lose the digits that feasibility rests on
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solution:
+    """A feasible answer, in the problem's own sense: a maximisation has upper bounds.
+
+    Only `solve_many` gives the status "error". Then `error` says why, and there is no answer.
+    """
+
+    x: Floats  # the upper variables, then the lower ones, in the order of the exported model
+    y: Floats
+    objective: float
+    status: str  # "optimal" where the certain bound proves it; "time_limit", "repaired", "feasible"
+    bound: float | None  # certain; None with bounds=False
+    conformal_bound: float | None  # holds with probability 1 − α; None with bounds=False
+    limited: bool  # a compiled search stopped at its limit; the answer and bound still hold
+    seconds: float
+    stage: str = "policy"  # the last one that ran: "policy", "effort" or "solver"
+    drift: bool = False  # unlike the calibration instances, so outside the conformal promise
+    error: str | None = None
+
+
+def failed(error: Exception) -> Solution:
+    return Solution(
+        x=np.zeros(0),
+        y=np.zeros(0),
+        objective=math.nan,
+        status="error",
+        bound=None,
+        conformal_bound=None,
+        limited=False,
+        seconds=0.0,
+        error=str(error),
+    )
+
+
+@dataclass(frozen=True)
+class Request:
+    """The options of `Policy.solve`, checked."""
+
+    bounds: bool = True
+    alpha: float | None = None
+    max_gap: float | None = None
+    time_limit: float | None = None
+    stop_on: str = "certain"
+    solver: str = "auto"
+
+    def __post_init__(self) -> None:
+        if self.alpha is not None and not 1e-9 <= _number(self.alpha) < 1:
+            raise InputError(f"alpha must be a number between 0 and 1, not {self.alpha!r}.")
+        if self.max_gap is not None and not 0 <= _number(self.max_gap) < math.inf:
+            raise InputError(f"max_gap must be a fraction of 0 or more, not {self.max_gap!r}.")
+        if self.time_limit is not None and not _number(self.time_limit) >= 0:
+            raise InputError(f"time_limit must be 0 or more seconds, not {self.time_limit!r}.")
+        if self.stop_on not in ("certain", "conformal"):
+            raise InputError(f"stop_on must be 'certain' or 'conformal', not {self.stop_on!r}.")
+        if self.solver != "auto" and self.solver not in SOLVERS:
+            raise InputError(f"solver must be auto, {', '.join(SOLVERS)}, not {self.solver!r}.")
+        if not self.bounds and (self.escalates or self.alpha is not None):
+            raise InputError("alpha, max_gap and time_limit need bounds, so drop bounds=False.")
+
+    @property
+    def escalates(self) -> bool:
+        return self.max_gap is not None or self.time_limit is not None
+
+
+def checked_theta(theta: ArrayLike, size: int) -> Floats:
+    try:
+        given = np.asarray(theta)
+        if given.dtype.kind == "c":
+            raise TypeError("it is complex")
+        vector = np.array(given, dtype=np.float64, order="C")
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"θ must be a vector of {size} real numbers: {error}.") from None
+    if vector.shape != (size,):
+        found = f"{len(vector)} entries" if vector.ndim == 1 else f"shape {vector.shape}"
+        raise InputError(f"θ has {found}, but this policy takes a vector of {size}.")
+    if not np.abs(vector).max() <= THETA_LIMIT:
+        index = int(np.argmin(np.abs(vector) <= THETA_LIMIT))
+        raise InputError(
+            f"θ[{index}] is {vector[index]}, but must be finite and within ±{THETA_LIMIT:g}."
+        )
+    return vector
+
+
+def _number(value: object) -> float:
+    """NaN, which is in no range, for what is no number."""
+    return float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
