@@ -1,0 +1,1 @@
+"""Reruns every published figure. `scripts/benchmark --help` says how."""

@@ -1,0 +1,69 @@
+"""The command: prepares the chosen sections, then times them and writes their tables."""
+
+import argparse
+import json
+import os
+import sys
+import traceback
+from dataclasses import asdict
+from importlib import import_module
+from pathlib import Path
+
+# In order of importance, since a run may be stopped.
+SECTIONS = ("bounds",)
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+def parse() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        "scripts/benchmark", description="Rerun the published figures."
+    )
+    add = parser.add_argument
+    add("--quick", action="store_true", help="small instances and few of them: about 5 minutes")
+    add("--only", nargs="+", choices=SECTIONS, metavar="SECTION", help=", ".join(SECTIONS))
+    add("--out", type=Path, default=Path("outputs/benchmark"), help="default: %(default)s")
+    add("--root", type=Path, help="the folder that holds labels/; default: that of --out")
+    add("--prepare", action="store_true", help="label and train, but take no times")
+    add("--jobs", type=int, default=2, help="labelling workers; default: %(default)s")
+    add("--again", action="store_true", help="take the times anew; policies and labels are kept")
+    return parser.parse_args()
+
+
+def main() -> int:
+    arguments = parse()
+    os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))  # before NumPy is imported
+    from hmip_lab.files.atomic import write_text
+    from scripts.benchmarks.bench import Bench
+    from scripts.benchmarks.report import write_report
+
+    out = arguments.out.resolve()
+    root = (arguments.root or out).resolve()
+    bench = Bench(out, root, arguments.quick, arguments.jobs, arguments.again)
+    names = arguments.only or SECTIONS
+    failed: list[str] = []
+    for stage in ("prepare",) if arguments.prepare else ("prepare", "tables"):
+        for name in [name for name in names if name not in failed]:
+            print(f"== {stage} {name}", file=sys.stderr)
+            try:
+                tables = getattr(import_module(f"{__package__}.{name}"), stage)(bench)
+            except Exception:  # one section's fault should not cost the others their hour
+                traceback.print_exc()
+                failed.append(name)
+                continue
+            if stage == "tables":
+                print(*(table.markdown() for table in tables), sep="\n", flush=True)
+                stored = json.dumps([asdict(table) for table in tables])
+                write_text(bench.folder / "tables" / f"{name}.json", stored)
+                write_report(bench, SECTIONS)
+    if older := bench.records.of_other_code():
+        print(
+            f"The package has changed since these records were made: {', '.join(older)}. "
+            "--again takes the times anew, and another --out redoes everything.",
+            file=sys.stderr,
+        )
+    print(f"Failed: {', '.join(failed)}" if failed else f"Done: {bench.folder}", file=sys.stderr)
+    return int(bool(failed))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,53 @@
+"""A section's table, and how figures are spelt in it."""
+
+import math
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+    note: str = ""
+
+    def markdown(self) -> str:
+        lines = [f"### {self.title}", ""]
+        if self.rows:
+            rule = "|---|" + "--:|" * (len(self.header) - 1)
+            lines += [_line(self.header), rule, *map(_line, self.rows), ""]
+        return "\n".join([*lines, *([self.note, ""] if self.note else [])])
+
+
+def skipped(title: str, reason: str) -> Table:
+    return Table(title, [], [], f"Not run: {reason}.")
+
+
+def number(value: float, digits: int = 3) -> str:
+    """At this many significant digits, without an exponent."""
+    if value == 0 or not math.isfinite(value):
+        return f"{value:g}"
+    rounded = float(f"{value:.{digits}g}")
+    return f"{rounded:,.{max(0, digits - 1 - math.floor(math.log10(abs(rounded))))}f}"
+
+
+def duration(seconds: float, floor: bool = False) -> str:
+    shown = f"{number(1000 * seconds)} ms" if seconds < 1 else f"{number(seconds)} s"
+    return "≥ " * floor + shown
+
+
+def ratio(value: float, floor: bool = False) -> str:
+    return "≥ " * floor + f"{number(value)}×"
+
+
+def percent(share: float) -> str:
+    return f"{number(round(100 * share, 4), 2)}%" if math.isfinite(share) else "no solution"
+
+
+def verdict(met: bool, floor: bool = False) -> str:
+    """A floor that is below its target decides nothing."""
+    return "met" if met else "undecided" if floor else "**missed**"
+
+
+def _line(cells: list[str]) -> str:
+    return f"| {' | '.join(cells)} |"
