@@ -18,7 +18,8 @@ from hmip_lab.problems.registry import create_problem
 ROOT = Path(__file__).resolve().parents[1]
 STORED = ROOT / "tests" / "stored"
 ORLIB_EXAMPLE = ROOT / "examples" / "warehouses.txt"
-PROBLEMS = sorted(path.stem for path in (CONF / "problem").glob("*.yaml"))
+BROUGHT = {"files", "custom"}  # these need a model of the user's
+PROBLEMS = sorted({path.stem for path in (CONF / "problem").glob("*.yaml")} - BROUGHT)
 
 
 def config_of(*overrides):

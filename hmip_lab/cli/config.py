@@ -13,6 +13,7 @@ from hmip_lab.errors import InputError
 from hmip_lab.evaluation.settings import BaselineSettings, SolverName
 from hmip_lab.mip.solvers import require_usable, resolve
 from hmip_lab.policy.hierarchy import Hierarchy, PolicySettings
+from hmip_lab.problems.problem import Problem
 from hmip_lab.problems.registry import create_problem
 from hmip_lab.settings import Settings
 from hmip_lab.training.losses import Loss, create_loss
@@ -84,10 +85,11 @@ class Plan:
         return OmegaConf.to_yaml(self.config.model_dump())
 
     @classmethod
-    def check(cls, values: dict[str, Any]) -> Self:
+    def check(cls, values: dict[str, Any], problem: Problem | None = None) -> Self:
+        """A `problem` that is given takes the place of the one that the config names."""
         config = Config.parse(values)
         loss = create_loss(config.loss)
-        problem = create_problem(config.problem)
+        problem = problem or create_problem(config.problem)
         if loss.needs_prices and not (problem.has_prices and config.policy.prices):
             cause = "policy.prices is false" if problem.has_prices else "this family has none"
             raise InputError(f"loss={loss.name} needs prices, but {cause}. Try loss=cost.")

@@ -46,7 +46,7 @@ class Instance(ABC):
     model, and a family overrides them with faster routines that tests hold against these.
     """
 
-    maximize: ClassVar[bool] = False
+    maximize: bool = False
     heuristic_name: ClassVar[str | None] = None
 
     @property

@@ -1,0 +1,1 @@
+"""The engine for a model that no family knows: all it needs is which variables are upper."""
