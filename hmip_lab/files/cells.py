@@ -2,16 +2,27 @@
 
 import csv
 import re
+from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
+from hmip_lab.arrays import Floats
 from hmip_lab.errors import InputError
+from hmip_lab.files.limits import require_within
 from hmip_lab.files.numbers import parse_number
-from hmip_lab.files.text import place
+from hmip_lab.files.text import place, quoted
 
 _BLANK = re.compile(r'[\s,;|"]*$|```')  # a Markdown fence comes along with a pasted table
 _GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 _SWAP_MARKS = str.maketrans(",.", ".,")
+_NO_NUMBER = "is not a finite number. Write one such as 1234.5, with one decimal mark throughout"
+_TWO_WAYS = (
+    "may have a decimal mark or a thousands separator. "
+    "Save the table with commas between cells and without thousands separators"
+)
 
 
 class Row(NamedTuple):
@@ -20,25 +31,64 @@ class Row(NamedTuple):
     is_comment: bool
 
 
-def split_rows(text: str, path: Path, width: int) -> tuple[list[Row], str]:
-    """The rows that are not blank, and their separator. `width` cells are expected in each."""
+def split_rows(text: str, path: Path) -> tuple[list[Row], str]:
+    """The rows that are not blank, and their separator."""
     lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if not _BLANK.match(line)]
-    if declared := lines and re.fullmatch(r'"?sep=(.)"?[\s,;]*', lines[0][1], re.IGNORECASE):
+    if declared := lines and re.fullmatch(r'"?sep=([^"])"?[\s,;]*', lines[0][1], re.IGNORECASE):
         separator = declared[1]
         del lines[0]
     else:
-        # Titles come first, so the last lines are the surest guide; one may be a footer.
-        last = [line for _, line in reversed(lines) if not line.startswith("# ")][:3]
-        sample = max(last, key=lambda s: min(len(s.split(_separator(s))), width), default="")
-        separator = _separator(sample)
-    rows = []
+        # Titles come first, so the last lines are the surest guide. Their numbers vote.
+        votes = Counter[str]()
+        for line in [line for _, line in reversed(lines) if not line.startswith("# ")][:9]:
+            cells = line.replace('"', "").split(separator := _separator(line))
+            votes[separator] += sum(is_number(cell.strip()) for cell in cells[:100])
+        separator = max(votes, key=votes.__getitem__, default=" ")
+    rows, size = [], 0
     for number, line in lines:
         try:
             cells = _split(line.removeprefix("# "), separator)
         except csv.Error:
             raise InputError(f"{place(path, number)}: a quote is not closed.") from None
+        require_within(size := size + len(cells), "numbers", path)
         rows.append(Row(number, cells, line.startswith("# ")))
     return rows, separator
+
+
+def usual_width(rows: list[Row]) -> int:
+    widths = Counter(len(row.cells) for row in rows)
+    return max(widths, key=lambda width: (widths[width], width))
+
+
+def parse_rows(
+    rows: list[Row], positions: list[int], names: Sequence[str], separator: str, path: Path
+) -> list[Floats | InputError]:
+    """The numbers at `positions`, under the decimal mark that fits the table."""
+
+    def refuse(row: Row, column: int, fault: str) -> InputError:
+        cell, where = row.cells[positions[column]], place(path, row.line)
+        what = f"{quoted(cell)} {fault}" if cell else "the cell is empty. Fill it in"
+        return InputError(f"{where}, column {positions[column] + 1} ({names[column]}): {what}.")
+
+    has_commas = separator == ";" or any("," in "".join(row.cells) for row in rows)
+    readings = [  # NaN marks a cell that is no number
+        np.array([np.array([number(row.cells[i]) for i in positions], float) for row in rows])
+        for number in (with_decimal_point, with_decimal_comma)[: 1 + has_commas]
+    ]
+    readings.sort(key=lambda values: np.isnan(values).sum())
+    values, other = readings[0], readings[-1]
+    two_ways = np.abs(values - other) > 0
+    if two_ways.any() and np.isnan(values).sum() == np.isnan(other).sum():
+        row, column = np.argwhere(two_ways)[0]
+        raise refuse(rows[row], column, _TWO_WAYS)
+    broken = np.isnan(values)
+    if (broken & ~np.isnan(other)).any():  # both marks are in use, so neither is sure
+        broken |= two_ways
+    parsed: list[Floats | InputError] = list(values)
+    for row in np.flatnonzero(broken.any(axis=1)):
+        column = int(np.argmax(broken[row]))
+        parsed[row] = refuse(rows[row], column, _TWO_WAYS if two_ways[row, column] else _NO_NUMBER)
+    return parsed
 
 
 def with_decimal_point(cell: str) -> float | None:

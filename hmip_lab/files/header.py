@@ -1,14 +1,18 @@
 """Finds a table's data: below which titles and header it lies, and in which columns."""
 
+import logging
 import re
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from hmip_lab.errors import InputError
-from hmip_lab.files.cells import Row, is_number
+from hmip_lab.files.cells import Row, is_number, usual_width
 from hmip_lab.files.numbers import is_number_like
 from hmip_lab.files.text import place, quoted
+
+log = logging.getLogger(__name__)
 
 _LABEL_NAME = re.compile(
     r"|#|unnamed: \d+|(.*[ _])?(id|name|index|idx|instance|row|no|label|scenario|sample|date|time)",
@@ -17,8 +21,19 @@ _LABEL_NAME = re.compile(
 _STEM = re.compile(r"^[^\W\d]+[ \[]?|\]$")  # what surrounds the number in x1, Column 1 or t[1]
 
 
-def locate(rows: list[Row], columns: Sequence[str], path: Path) -> tuple[list[Row], list[int]]:
-    """The data rows, and the position in them of each expected column."""
+class Layout(NamedTuple):
+    rows: list[Row]
+    positions: list[int]  # of each expected column
+    widths: range  # that a sound row may have
+
+    def misfit(self, row: Row, columns: Sequence[str], path: Path) -> InputError:
+        return InputError(
+            f"{place(path, row.line)}: the row ends after column {len(row.cells)}, "
+            f"not {self.widths[-1]}. {_expected(columns)}"
+        )
+
+
+def locate(rows: list[Row], columns: Sequence[str], separator: str, path: Path) -> Layout:
     start = next((i for i, row in enumerate(rows) if _is_data(row)), len(rows))
     keys = set(map(_key, columns))
     header, most = None, 0
@@ -32,18 +47,40 @@ def locate(rows: list[Row], columns: Sequence[str], path: Path) -> tuple[list[Ro
     if not data:
         raise InputError(f"{path} has no rows of numbers. {_expected(columns)}")
     if header is not None:
-        return data, _by_name(header, data, columns, path)
-    if _is_numbered_header(data, columns, path):
-        header, data = data[0], data[1:]
-    elif start and len(rows[start - 1].cells) >= len(columns):
-        header = None if rows[start - 1].is_comment else rows[start - 1]
-    return data, _by_position(header, data, columns, path)
+        return _by_name(header, data, columns, path)
+    if is_numbered_header(data, len(columns), path):
+        return _by_position(data[1:], columns, path, data[0])
+    above = [row for row in rows[:start] if not row.is_comment]
+    for index, row in enumerate(above):
+        if _counts([_STEM.sub("", name) for name in row.cells[-len(columns) :]], len(columns)):
+            return _by_position(above[index + 1 :] + data, columns, path, row)
+    titles = count_titles(above, len(columns), separator, path)
+    layout = _by_position(above[titles:] + data, columns, path)
+    if above[titles:] and not any(map(is_number, above[titles].cells)):
+        raise InputError(
+            f"{place(path, above[titles].line)}: the header does not say which column is which. "
+            f"Rename its columns, or delete the line if they are in order. {_expected(columns)}"
+        )
+    return layout
 
 
-def _by_name(header: Row, data: list[Row], columns: Sequence[str], path: Path) -> list[int]:
+def count_titles(above: list[Row], width: int, separator: str, path: Path) -> int:
+    """How many rows above a table without a header are titles, and cannot be broken instances."""
+    for count, row in enumerate(above):
+        if separator == " ":  # a title is then split into words
+            is_title = not is_number_like(row.cells[0]) and len(row.cells) != width
+        else:
+            is_title = not any(map(is_number, row.cells)) and len(row.cells) < width
+        if not is_title:
+            return count
+        title = quoted(separator.join(row.cells))
+        log.warning("%s: %s is taken for a title.", place(path, row.line), title)
+    return len(above)
+
+
+def _by_name(header: Row, data: list[Row], columns: Sequence[str], path: Path) -> Layout:
     names, where = header.cells, place(path, header.line)
-    is_short = all(len(row.cells) == len(names) + 1 for row in data)
-    if is_short and len(names) > 1 and _is_label(data, 0):
+    if usual_width(data) == len(names) + 1 and len(names) > 1 and _is_label(data, 0):
         names = ["", *names]  # R gives its row names no heading
     if not set(columns) <= set(names) and len(set(map(_key, columns))) == len(columns):
         spelling = {_key(column): column for column in columns}
@@ -62,55 +99,42 @@ def _by_name(header: Row, data: list[Row], columns: Sequence[str], path: Path) -
             )
     position = {name: index for index, name in enumerate(names)}
     positions = [position[column] for column in columns]
-    _require_width(data, max(positions) + 1, len(names), path, columns)
-    return positions
+    # A row may stop short of a closing note. If it stops short of an id, its cells may have moved.
+    numeric = [i for i, name in enumerate(names) if name in wanted or not _is_text(data, i)]
+    return Layout(data, positions, range(numeric[-1] + 1, len(names) + 1))
 
 
 def _by_position(
-    header: Row | None, data: list[Row], columns: Sequence[str], path: Path
-) -> list[int]:
-    names = header.cells if header else []
-    labels = 0
-    while len(data[0].cells) - labels > len(columns) and (
+    data: list[Row], columns: Sequence[str], path: Path, header: Row | None = None
+) -> Layout:
+    names, labels = header.cells if header else [], 0
+    width = len(names) if any(len(row.cells) == len(names) for row in data) else 0
+    width = max(width, usual_width(data))
+    while width - labels > len(columns) and (
         (labels < len(names) and _LABEL_NAME.fullmatch(names[labels]))
         or (len(columns) > 1 and _is_label(data, labels))
     ):
         labels += 1
-    _require_width(data, labels + len(columns), labels + len(columns), path, columns)
-    if header and not _counts([_STEM.sub("", name) for name in names[-len(columns) :]]):
-        raise InputError(
-            f"{place(path, header.line)}: the header does not say which column is which. "
-            f"Rename its columns, or delete the line if they are in order. {_expected(columns)}"
-        )
-    return list(range(labels, labels + len(columns)))
+    width = labels + len(columns)
+    return Layout(data, list(range(labels, width)), range(width, width + 1))
 
 
-def _is_numbered_header(data: list[Row], columns: Sequence[str], path: Path) -> bool:
+def is_numbered_header(data: list[Row], width: int, path: Path) -> bool:
     """Whether the first row is 0, 1, 2, …, the header that pandas writes for an array."""
-    first, width = data[0].cells, len(columns)
-    numbers, labels = first[-width:], first[:-width]
-    if len(numbers) < width or not _counts(numbers) or (numbers[0] == "1" and width < 10):
+    numbers, labels = data[0].cells[-width:], data[0].cells[:-width]
+    if not _counts(numbers, width) or (numbers[0] == "1" and width < 10):
         return False
     if not all(map(_LABEL_NAME.fullmatch, labels)):
         return False
-    has_fractions = any(not cell.lstrip("-").isdigit() for row in data[1:] for cell in row.cells)
+    has_fractions = any(
+        is_number(cell) and not cell.lstrip("-").isdigit() for row in data[1:] for cell in row.cells
+    )
     if len(data) > 1 and (labels or (width >= 4 and has_fractions)):
         return True
     raise InputError(
         f"{place(path, data[0].line)}: this row counts up from {numbers[0]}, so it may be a header "
-        f"or an instance. Give the table a header of names. {_expected(columns)}"
+        "or an instance. Give the table a header of names."
     )
-
-
-def _require_width(
-    data: list[Row], least: int, most: int, path: Path, columns: Sequence[str]
-) -> None:
-    for row in data:
-        if not least <= len(row.cells) <= most:
-            raise InputError(
-                f"{place(path, row.line)}: the row ends after column {len(row.cells)}, "
-                f"not {most}. {_expected(columns)}"
-            )
 
 
 def _is_data(row: Row) -> bool:
@@ -119,13 +143,20 @@ def _is_data(row: Row) -> bool:
 
 
 def _is_label(data: list[Row], index: int) -> bool:
-    """Whether a column holds text or row numbers."""
-    cells = [row.cells[index] for row in data if index < len(row.cells)]
-    return not any(map(is_number, cells)) or (len(cells) > 1 and _counts(cells))
+    """Whether a column holds text or row numbers, in the rows of the usual width."""
+    width = usual_width(data)
+    cells = {n: row.cells[index] for n, row in enumerate(data) if index < len(row.cells) == width}
+    counts = any(all(cell == str(n + first) for n, cell in cells.items()) for first in (0, 1))
+    return _is_text(data, index) or (len(cells) > 1 and counts)
 
 
-def _counts(cells: list[str]) -> bool:
-    return any(all(cell == str(n) for n, cell in enumerate(cells, first)) for first in (0, 1))
+def _is_text(data: list[Row], index: int) -> bool:
+    width = usual_width(data)
+    return not any(is_number(row.cells[index]) for row in data if index < len(row.cells) == width)
+
+
+def _counts(cells: list[str], width: int) -> bool:
+    return any(cells == [str(n) for n in range(first, first + width)] for first in (0, 1))
 
 
 def _key(name: str) -> tuple[str, ...]:
