@@ -61,8 +61,8 @@ class StochReader(Source):
 
     def read(self) -> TwoStage:
         section = None
-        for self.line, fields in records(self.path, "STOCH"):
-            word = fields[0].upper()
+        for line, fields in records(self.path, "STOCH"):
+            self.line, word = line, fields[0].upper()
             is_name = fields[0] in self.mps.columns and len(fields) > 2
             if not is_name and (len(fields) <= 2 or word in _SECTIONS or section is None):
                 section = self.open_section(fields)
