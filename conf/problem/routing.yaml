@@ -19,11 +19,11 @@ policy:
 
 labels:
   effort: ${by_scale:200,3000,6000}
-  time_limit: ${by_scale:100,0.25,0.8}
+  time_limit: ${by_scale:100,2.0,0.8}
 
 data:
   train: ${by_scale:96,400,200}
-  eval: ${by_scale:16,100,30}
+  eval: ${by_scale:16,200,30}
   calibration: ${by_scale:20,100,30}
   test: ${by_scale:16,100,50}
 

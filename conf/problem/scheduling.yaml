@@ -24,12 +24,13 @@ problem:
 
 data:
   train: ${by_scale:96,1000,600} # at paper scale a θ takes 272 kB
+  eval: ${by_scale:16,300,100} # labels are cheap, and the bound's predictor learns from these
 
 labels:
   time_limit: 30
 
 policy:
-  effort: ${by_scale:6,42,52} # a round of the search is 1 + tasks / 2
+  effort: ${by_scale:6,84,52} # a round of the search is 1 + tasks / 2
 
 model:
   embedding: 0 # a row is another link in every instance

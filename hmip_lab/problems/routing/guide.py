@@ -7,9 +7,11 @@ from hmip_lab.problems.guide import Guide
 from hmip_lab.problems.instance import Answer
 from hmip_lab.problems.routing.instance import RoutingInstance
 from hmip_lab.problems.routing.orienteering import serve
+from hmip_lab.problems.routing.packing import packing_bound
 from hmip_lab.problems.routing.search import improve
 from hmip_lab.problems.routing.upper import AssignNodes
 
+BOUND_NODES = 5000
 TERRITORY = 3.0  # its weight in the prior, beside that of remoteness
 LEAST_GAIN = 0.1  # of any pair in the prior, for a unit of reward
 
@@ -61,3 +63,9 @@ class RoutingGuide(Guide[RoutingInstance]):
             return instance.answer(plan, given, limited or first.limited)
         plan = improve(task, nearest, plan, effort - 1)
         return instance.answer(plan, limited=limited or first.limited)
+
+    def bound(self, output: Floats, answer: Answer) -> float:
+        bound = self.instance.relaxation()
+        if self.recipe.revision >= 2:  # small vehicles compete for the few small nodes
+            return max(bound, -packing_bound(self.instance.task, BOUND_NODES))
+        return bound

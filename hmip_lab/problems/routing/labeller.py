@@ -8,9 +8,10 @@ import numpy as np
 
 from hmip_lab.mip.result import Options, Result, Status
 from hmip_lab.mip.solvers import solve
-from hmip_lab.problems.routing.assignment import assign
 from hmip_lab.problems.routing.columns import RouteProgram
 from hmip_lab.problems.routing.instance import RoutingInstance
+from hmip_lab.problems.routing.orienteering import serve
+from hmip_lab.problems.routing.packing import pack_exactly, packing_bound
 from hmip_lab.problems.routing.plan import Plan, Task, insert_greedily
 from hmip_lab.problems.routing.search import capacity_bound, collected, improve
 
@@ -19,7 +20,6 @@ LONG_RUNS, LONG_STEPS = 20, 1  # steps for each pair of nodes
 MEMORY, LONGER_MEMORIES = 6, (10, 16)
 BOUND_SHARE = 0.7  # of the time, at most
 LEANING = 0.12  # of the long searches, towards the linear program's solution
-PACKING_NODE_LIMIT = 500_000
 
 
 def label(instance: RoutingInstance, solver: str, options: Options) -> Result:
@@ -31,13 +31,19 @@ def label(instance: RoutingInstance, solver: str, options: Options) -> Result:
     plans = [
         improve(task, nearest, greedy, SHORT_STEPS * nodes, seed) for seed in range(SHORT_RUNS)
     ]
+    if options.start is not None:
+        given = instance.decision(options.start).reshape(task.allowed.shape) > 0.5
+        plans.append(serve(task, nearest, given)[0])
     best, bound = _best(task, plans), capacity_bound(task)
 
     def proven(reward: float) -> bool:
         return _rounded(task, bound) <= reward * (1 + max(options.gap, 1e-8))
 
     if packing := instance.is_packing:
-        bound = min(bound, _packing_bound(task))
+        packed, most = pack_exactly(task, collected(task, best), deadline)
+        if packed is not None:
+            best = _best(task, [best, serve(task, nearest, packed)[0]])
+        bound = min(bound, packing_bound(task) if most == math.inf else most)
     elif not proven(collected(task, best)):
         program = RouteProgram(task, MEMORY, plans)
         bound = min(bound, program.bound(began + BOUND_SHARE * options.time_limit))
@@ -78,19 +84,3 @@ def _rounded(task: Task, bound: float) -> float:
         return bound
     step = math.gcd(*map(int, task.reward))
     return float(step * math.floor(bound * (1 + 1e-9) / step + 1e-6))
-
-
-def _packing_bound(task: Task) -> float:
-    """Pack the smallest vehicles exactly, as many as the search can prove; the others fill up."""
-    order, least = np.argsort(task.capacity), math.inf
-    for count in range(1, len(order) + 1):
-        small, rest = order[:count], order[count:]
-        gain = np.ascontiguousarray((task.allowed[small] * task.reward).T)
-        _, packed, limited = assign(gain, task.load, task.capacity[small], PACKING_NODE_LIMIT)
-        if limited:
-            break
-        others = task._replace(
-            capacity=task.capacity[rest], fuel=task.fuel[rest], allowed=task.allowed[rest]
-        )
-        least = min(least, packed + capacity_bound(others))
-    return least

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from hmip_lab.arrays import Bools, Floats
+from hmip_lab.arrays import Bools, Floats, Ints
 from hmip_lab.mip.result import Options, Result, Status
 from hmip_lab.problems.scheduling.assignment import link_tasks
 from hmip_lab.problems.scheduling.instance import SchedulingInstance
@@ -32,6 +32,8 @@ def branch_and_price(instance: SchedulingInstance, options: Options) -> Result:
     """Take the node of least bound until that bound meets the best answer, or time runs out."""
     began = time.perf_counter()
     tree = _Tree(instance, max(options.gap, ACCURACY), began + options.time_limit)
+    if options.start is not None:
+        tree.offer(instance.previous(instance.decision(options.start)))
     while tree.open and not tree.prunes(tree.open[0]) and tree.has_time:
         tree.expand(heapq.heappop(tree.open))
     best, weakest = tree.best, min(tree.open + tree.closed)
@@ -59,13 +61,14 @@ class _Tree:
     def prunes(self, node: _Node) -> bool:
         return node.bound >= self.best.objective * (1 - self.gap)
 
+    def offer(self, previous: Ints) -> None:
+        answer = self.instance.answer(improve(self.instance.graph, previous, self.cuts)[0])
+        self.best = min(self.best, answer, key=lambda each: each.objective)
+
     def expand(self, node: _Node) -> None:
         flow, children = self._generate_columns(node), []
         if flow is not None:
-            graph = self.instance.graph
-            rounded = link_tasks(INTEGRAL - flow[:-1], graph.arc_of)[0]
-            answer = self.instance.answer(improve(graph, rounded, self.cuts)[0])
-            self.best = min(self.best, answer, key=lambda each: each.objective)
+            self.offer(link_tasks(INTEGRAL - flow[:-1], self.instance.graph.arc_of)[0])
             children = self._branch(node, flow)
         for child in children:
             heapq.heappush(self.open, child)
