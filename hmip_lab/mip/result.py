@@ -22,6 +22,7 @@ class Options:
     time_limit: float = math.inf
     solution_limit: int | None = None  # stop at the k-th improving solution
     start: Floats | None = None
+    progress: bool = False  # fill `Result.progress`
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Result:
     objective: float
     bound: float
     seconds: float
+    progress: tuple[tuple[float, float], ...] = ()  # seconds and objective of improving solutions
 
 
 def meets(bound: float, objective: float) -> bool:

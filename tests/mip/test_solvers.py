@@ -294,6 +294,33 @@ def test_first_solutions(solver):
     assert third.objective < first.objective
 
 
+@pytest.mark.parametrize("scale", [1, 1e-6])
+@pytest.mark.parametrize("lazy", [False, True])
+def test_progress_lists_the_solutions_that_a_limit_would_stop_at(solver, lazy, scale):
+    model = tsp(9, 0)[0] if lazy else knapsack(15)
+    model = replace(model, cost=scale * model.cost, offset=scale * 7)
+    result = solve(model, solver, Options(progress=True))
+    seconds, objectives = np.array(result.progress).T
+    assert (np.diff([0, *seconds, result.seconds]) >= 0).all()
+    assert (np.diff(objectives) < 0).all()
+    assert objectives[-1] == result.objective
+    if not lazy:
+        first = solve(model, solver, Options(solution_limit=1))
+        assert len(objectives) > 1
+        assert first.objective in map(pytest.approx, objectives)
+        assert first.progress == ()
+
+
+def test_progress_begins_at_the_start_and_respects_lazy_rows(solver):
+    def separate(values):
+        return one_row([1, 1, 1], 1.0) if values.sum() > 1 else None
+
+    model = dense([-1, -2, -4], [[1, 1, 1]], upper=2, separate=separate)
+    result = solve(model, solver, Options(progress=True, start=np.array([1.0, 0, 0])))
+    objectives = [objective for _, objective in result.progress]
+    assert objectives in ([-1, -4], [-1, -2, -4])
+
+
 def test_the_solver_is_given_the_start(solver):
     rng = np.random.default_rng(0)
     weights, start = rng.integers(0, 100, (8, 70)), rng.integers(0, 2, 70).astype(float)

@@ -1,4 +1,4 @@
-"""The time that a solve has left, which a signal can cut short.
+"""A solve's clock: when it found its solutions, and the time left, which a signal can cut short.
 
 Python runs signal handlers in the main thread alone, and never while that thread is inside a
 solver; an exception raised in a solver's callback is swallowed. So the solver gets a thread of its
@@ -20,7 +20,9 @@ GRACE_SECONDS = 0.5
 
 class Budget:
     def __init__(self, seconds: float) -> None:
-        self._deadline = time.perf_counter() + seconds
+        self._began = time.perf_counter()
+        self._deadline = self._began + seconds
+        self.incumbents: list[tuple[float, float]] = []  # seconds spent, and objective
         self._cancelled = False
         self._stop: Callable[[], object] | None = None
         self._lock = threading.Lock()  # no solver is told to stop while it is being freed
@@ -31,6 +33,9 @@ class Budget:
     def ensure(self, seconds: float) -> None:
         """Move the deadline, if need be, so that this much time is left."""
         self._deadline = max(self._deadline, time.perf_counter() + seconds)
+
+    def note_incumbent(self, objective: float) -> None:
+        self.incumbents.append((time.perf_counter() - self._began, objective))
 
     @contextmanager
     def stopped_by(self, stop: Callable[[], object]) -> Iterator[None]:

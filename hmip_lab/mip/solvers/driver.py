@@ -16,6 +16,8 @@ from hmip_lab.mip.solvers.checked import checked_run
 from hmip_lab.mip.solvers.choice import backend_for
 from hmip_lab.mip.solvers.normal_form import normal_form, snapped
 
+ROUNDING = 1e-9  # relative; objectives this close are one
+
 
 def solve(model: Model, solver: str = "auto", options: Options | None = None) -> Result:
     """Solve on one thread, in silence. The values returned pass `model.violation`."""
@@ -27,6 +29,8 @@ def solve(model: Model, solver: str = "auto", options: Options | None = None) ->
     model.require_finite()
     normal, scale = normal_form(model)
     options = replace(options, start=_feasible_start(normal, options.start))
+    if options.start is not None:
+        budget.note_incumbent(normal.objective(options.start))
     if not model.integer.any():  # SCIP alone would stop an LP at its first point
         options = replace(options, solution_limit=None)
     outcome = budget.spend_on(lambda: _decide(backend, normal, options, budget))
@@ -35,7 +39,22 @@ def solve(model: Model, solver: str = "auto", options: Options | None = None) ->
     bound = min(outcome.bound / scale, objective)
     if outcome.status is Status.OPTIMAL and not model.integer.any():
         bound = objective
-    return Result(outcome.status, outcome.values, objective, bound, time.perf_counter() - began)
+    seconds = time.perf_counter() - began
+    incumbents = [(at, value / scale) for at, value in budget.incumbents]
+    progress = _improving(incumbents, seconds, objective) if options.progress else ()
+    return Result(outcome.status, outcome.values, objective, bound, seconds, progress)
+
+
+def _improving(
+    incumbents: list[tuple[float, float]], seconds: float, objective: float
+) -> tuple[tuple[float, float], ...]:
+    """Ends at the checked objective: a solver's own may be a little lower, or never be reported."""
+    kept, best = [], math.inf
+    for at, value in [*incumbents, (seconds, objective)]:
+        checked = objective if value - objective <= ROUNDING * abs(value) else value
+        if checked < best:
+            kept.append((at, best := checked))
+    return tuple(kept)
 
 
 def _require_valid(options: Options, model: Model) -> None:

@@ -44,12 +44,14 @@ def run(model: Model, options: Options, budget: Budget, tight: bool) -> Outcome:
 def _solve(model: Model, options: Options, budget: Budget, tight: bool) -> Outcome:
     guard = CallbackGuard(budget)
 
-    def add_lazy_rows(grb: gurobipy.Model, where: int) -> None:
+    def on_solution(grb: gurobipy.Model, where: int) -> None:
         if where == GRB.Callback.MIPSOL:
             with guard.catching():
                 rows = broken_rows(model, np.asarray(grb.cbGetSolution(variables)))
                 if rows is not None:
                     _add_lazy(grb, rows, variables)
+                else:
+                    budget.note_incumbent(grb.cbGet(GRB.Callback.MIPSOL_OBJ))
 
     try:
         # An environment must not be shared between threads, so each solve has its own.
@@ -59,7 +61,7 @@ def _solve(model: Model, options: Options, budget: Budget, tight: bool) -> Outco
             variables = _load(grb, model, options.start)
             with budget.stopped_by(grb.terminate):
                 grb.setParam("TimeLimit", budget.seconds_left())
-                grb.optimize(add_lazy_rows if lazy else None)
+                grb.optimize(on_solution if lazy or options.progress else None)
             return _outcome(grb, variables)
     except gurobipy.GurobiError as error:
         raise SolveError(f"Gurobi failed: {error}") from error

@@ -12,7 +12,7 @@ from hmip_lab.mip.model import Model
 from hmip_lab.mip.result import Options, Status
 from hmip_lab.mip.solvers.backend import Outcome
 from hmip_lab.mip.solvers.budget import Budget
-from hmip_lab.mip.solvers.lazy import solve_in_rounds
+from hmip_lab.mip.solvers.lazy import CallbackGuard, broken_rows, solve_in_rounds
 
 TIGHT_TOLERANCE = 1e-9
 STATUSES = {
@@ -27,7 +27,13 @@ STATUSES = {
 
 
 def run(model: Model, options: Options, budget: Budget, tight: bool) -> Outcome:
-    lazy = model.separate is not None
+    lazy, guard = model.separate is not None, CallbackGuard(budget)
+
+    def note_incumbent(event: Any) -> None:
+        with guard.catching():
+            values = np.array(event.data_out.mip_solution)
+            if not lazy or broken_rows(model, values) is None:
+                budget.note_incumbent(model.objective(values))
 
     def solve_round(model: Model, options: Options) -> tuple[Outcome, list[Floats]]:
         # A new instance each time: an LP's time limit counts all solves of one instance.
@@ -35,9 +41,12 @@ def run(model: Model, options: Options, budget: Budget, tight: bool) -> Outcome:
             _configure(highs, options, tight, keep_incumbents=lazy)
             _load(highs, model, options.start)
             highs.HandleUserInterrupt = True
+            if options.progress:
+                highs.cbMipImprovingSolution.subscribe(note_incumbent)
             with budget.stopped_by(highs.cancelSolve):
                 highs.setOptionValue("time_limit", budget.seconds_left())
                 highs.run()
+            guard.reraise()
             incumbents = [np.array(saved.col_value) for saved in highs.getSavedMipSolutions()]
             return _outcome(highs, model), incumbents
 

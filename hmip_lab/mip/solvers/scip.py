@@ -43,6 +43,8 @@ def run(model: Model, options: Options, budget: Budget, tight: bool) -> Outcome:
                 return Outcome(Status.TIME_LIMIT)
         if model.separate is not None:
             _LazyRows(model, variables, guard).join(scip)
+        if options.progress:
+            _note_incumbents(scip, budget)
         if options.start is not None:
             start = scip.createSol()
             for variable, value in zip(variables, options.start.tolist(), strict=True):
@@ -69,6 +71,13 @@ def _configure(scip: pyscipopt.Model, options: Options, tight: bool) -> None:
         "numerics/feastol": TIGHT_TOLERANCE if tight else None,
     }
     scip.setParams({name: value for name, value in settings.items() if value is not None})
+
+
+def _note_incumbents(scip: pyscipopt.Model, budget: Budget) -> None:
+    def note(solving: pyscipopt.Model, event: Any) -> None:
+        budget.note_incumbent(solving.getSolObjVal(solving.getBestSol()))
+
+    scip.attachEventHandlerCallback(note, [pyscipopt.SCIP_EVENTTYPE.BESTSOLFOUND])
 
 
 def _load(scip: pyscipopt.Model, model: Model, variables: list[Any]) -> Iterator[None]:
