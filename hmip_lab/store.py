@@ -1,10 +1,12 @@
 """Where MLflow's store is, and how to reach it."""
 
+import logging
 import os
 import re
+import sqlite3
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 from urllib.parse import quote
@@ -13,6 +15,14 @@ from hmip_lab.errors import InputError
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
+
+IMPATIENCE = {
+    # By default, each call to a server that has gone away is retried for minutes.
+    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "1",
+    "MLFLOW_HTTP_REQUEST_TIMEOUT": "10",
+    # A pool would keep a file open that a notebook's user has deleted between two runs.
+    "MLFLOW_SQLALCHEMYSTORE_POOLCLASS": "NullPool",
+}
 
 
 def local_database(root: Path) -> Path | None:
@@ -45,11 +55,47 @@ def quieten_mlflow() -> None:
     os.environ.setdefault("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false")
 
 
+@contextmanager
+def impatient() -> Iterator[None]:
+    """What the user has set stays, and so do the defaults for their own use of MLflow."""
+    added = {name: value for name, value in IMPATIENCE.items() if name not in os.environ}
+    os.environ.update(added)
+    try:
+        yield
+    finally:
+        for name in added:
+            os.environ.pop(name, None)
+
+
 def mlflow_client(uri: str) -> "MlflowClient":
     quieten_mlflow()
     from mlflow import MlflowClient
+    from sqlalchemy import make_url
 
+    if uri.startswith("sqlite:///"):
+        _require_readable(Path(make_url(uri).database or ""))
+    # It prints the traceback of each error that it then raises.
+    logging.getLogger("mlflow.store.db.utils").setLevel(logging.CRITICAL)
     return MlflowClient(uri)
+
+
+def _require_readable(database: Path) -> None:
+    """MLflow would try again for 100 seconds."""
+    database.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        with closing(sqlite3.connect(database, timeout=60)) as connection:
+            connection.execute("SELECT count(*) FROM sqlite_master")
+    except sqlite3.Error as error:
+        damaged = not isinstance(error, sqlite3.OperationalError)
+        advice = "Move it away." if damaged else "Is its folder full or read-only?"
+        raise InputError(f"Cannot use the MLflow store {database}: {error}. {advice}") from None
+
+
+def in_short(error: BaseException) -> str:
+    """The first cause of an error of MLflow's, whose own message may quote pages of SQL."""
+    while not isinstance(error, InputError) and (cause := error.__cause__ or error.__context__):
+        error = cause
+    return str(error).strip().partition("\n")[0][:300].rstrip(".") or type(error).__name__
 
 
 def is_run_id(source: object) -> bool:
@@ -59,12 +105,13 @@ def is_run_id(source: object) -> bool:
 @contextmanager
 def run_artifact(run_id: str, name: str) -> Iterator[Path]:
     """A temporary copy of a run's file, from the store of the working directory."""
-    client = mlflow_client(existing_store_uri(Path()))
-    from mlflow.exceptions import MlflowException
-
+    uri = existing_store_uri(Path())
     with tempfile.TemporaryDirectory() as folder:
         try:
-            path = Path(client.download_artifacts(run_id, name, folder))
-        except (MlflowException, OSError) as error:
-            raise InputError(f"Cannot get {name} of the MLflow run {run_id}: {error}") from None
+            with impatient():
+                path = Path(mlflow_client(uri).download_artifacts(run_id, name, folder))
+        except Exception as error:  # each kind of store has errors of its own
+            raise InputError(
+                f"Cannot get {name} of the MLflow run {run_id}: {in_short(error)}."
+            ) from None
         yield path

@@ -3,6 +3,7 @@
 import json
 import re
 import sys
+from operator import itemgetter
 from pathlib import Path
 
 from hmip_lab.cli.sweeps import FAILURE_FILE
@@ -14,7 +15,7 @@ from hmip_lab.evaluation.comparison import (
     group_runs,
 )
 from hmip_lab.evaluation.figures import write_figures
-from hmip_lab.evaluation.markup import as_latex, as_markdown, as_text
+from hmip_lab.evaluation.markup import as_latex, as_markdown, as_text, one_line
 from hmip_lab.evaluation.report import write_report
 from hmip_lab.evaluation.tables import RESULTS_FILE, Results
 from hmip_lab.files.atomic import write_text
@@ -35,14 +36,19 @@ def run(sources: list[str], out: Path, style: str = "text") -> None:
     write_text(out / FILES["markdown"], as_markdown(table) + "\n")
     write_text(out / FILES["latex"], as_latex(table) + "\n")
     figures = []
+    prefixes: set[str] = set()
     for problem, rivals in contests(groups).items():
         if len(rivals) > MOST_IN_A_FIGURE:
             rivals = sorted(rivals, key=lambda group: group.eval_regret)[:MOST_IN_A_FIGURE]
         own = {group.label.replace(" ", "\n"): group.runs for group in rivals}
-        figures += write_figures(own, out, prefix=re.sub(r"\W", "_", problem) + "_")
+        prefix = re.sub(r"\W", "_", problem)[:50] + "_"
+        while prefix.casefold() in prefixes:  # "a b" and "A/b" would share their files
+            prefix += "_"
+        prefixes.add(prefix.casefold())
+        figures += write_figures(own, out, prefix)
     write_report(out / "report.html", "Comparison", best, {"Means over seeds": table}, figures)
     if style == "text":
-        print("\n".join([as_text(table), "", *best]).rstrip())
+        print("\n".join([as_text(table), "", *map(one_line, best)]).rstrip())
     else:
         print(read_text(out / FILES[style]).rstrip())
     print(f"Tables, figures and report.html are in {out}", file=sys.stderr)
@@ -74,9 +80,11 @@ def _in_job_order(path: Path) -> list[str]:
 
 
 def _parse(path: Path) -> Results:
+    text = read_text(path)
     try:
-        results = json.loads(read_text(path))
-        group_runs([results])[0].record()
-    except (json.JSONDecodeError, KeyError, TypeError):
+        results = json.loads(text)
+        comparison_table(group_runs([results]))
+        itemgetter("effort", "epochs", "coverage", "bound_quality")(results)  # for the figures
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
         raise InputError(f"{path} is not the {RESULTS_FILE} of a run.") from None
     return results

@@ -1,55 +1,49 @@
 """Turns errors and signals into one message and an exit status."""
 
-import multiprocessing
-import os
-import signal
+import gc
+import io
+import logging
 import sys
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import NoReturn
 
+from hmip_lab.cli.signals import announce_stop, is_stop, watching
 from hmip_lab.errors import InputError, SolveError
-
-EXIT_SECONDS = 1.0
-
-
-class Terminated(KeyboardInterrupt):
-    """SIGTERM, handled wherever Ctrl-C is."""
 
 
 @contextmanager
 def clean_exit() -> Iterator[None]:
-    signal.signal(signal.SIGTERM, _terminate)
+    logging.raiseExceptions = False  # a log file on a full disk would print tracebacks
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # not every terminal has α
     try:
-        yield
-    except InputError as error:
-        _leave(f"error: {error}", 2)
-    except (NotADirectoryError, FileExistsError) as error:
-        _leave(f"error: {error.filename} cannot be a folder: a file is in the way.", 2)
-    except MemoryError as error:
-        _leave(f"error: out of memory. {error}", 1)
-    except (SolveError, OSError) as error:
-        _leave(f"error: {error}", 1)
-    except KeyboardInterrupt as interrupt:
-        cause = signal.SIGTERM if isinstance(interrupt, Terminated) else signal.SIGINT
-        # Python waits for a solver's thread, which may ignore its stop request for seconds.
-        deadline = threading.Timer(EXIT_SECONDS, _exit_now, [128 + cause])
-        deadline.daemon = True
-        deadline.start()
-        _leave(f"Stopped by {cause.name}.", 128 + cause)
+        with watching():
+            yield
+    except BaseException as error:
+        if not is_stop(error):
+            if (verdict := explain(error)) is None:
+                raise
+            print(f"error: {verdict[0]}", file=sys.stderr)
+            sys.exit(verdict[1])
+    else:
+        if not is_stop(None):  # something may have swallowed the interrupt
+            return
+    gc.freeze()  # collecting torch's objects at exit takes a second
+    sys.exit(announce_stop())
 
 
-def _exit_now(status: int) -> None:
-    for worker in multiprocessing.active_children():
-        worker.kill()
-    os._exit(status)
-
-
-def _terminate(*_: object) -> NoReturn:
-    raise Terminated
-
-
-def _leave(message: str, status: int) -> NoReturn:
-    print(message, file=sys.stderr)
-    sys.exit(status)
+def explain(error: BaseException) -> tuple[str, int] | None:
+    """The message and the exit status; None for a bug, whose traceback someone needs."""
+    if isinstance(error, InputError):
+        return str(error), 2
+    if isinstance(error, SolveError):
+        return str(error), 1
+    if isinstance(error, NotADirectoryError | FileExistsError):
+        return f"{error.filename} cannot be a folder: a file is in the way.", 2
+    if isinstance(error, OSError):
+        return f"{error.filename}: {error.strerror}." if error.filename else str(error), 1
+    if isinstance(error, MemoryError):
+        return f"out of memory. {error}", 1
+    if isinstance(error, RuntimeError) and "DefaultCPUAllocator" in str(error):
+        return "out of memory. Lower model.width, model.layers or trainer.batch_size.", 1
+    return None if error.__cause__ is None else explain(error.__cause__)

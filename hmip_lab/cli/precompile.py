@@ -1,21 +1,27 @@
 """Compiles a family's kernels in a second process, while the first imports torch and MLflow."""
 
+import os
 import pickle
 import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import numpy as np
 
 from hmip_lab.policy.hierarchy import Hierarchy
+from hmip_lab.processes import end_with_parent
 
 
 @contextmanager
 def compiling(untrained: Hierarchy) -> Iterator[Callable[[], None]]:
     """Yield a function that returns once the kernels are in numba's cache, for workers to load."""
-    if "torch" in sys.modules:  # a later job of a sweep has no imports to overlap with
+    pickled = None
+    if "torch" not in sys.modules:  # a later job of a sweep has no imports to overlap with
+        with suppress(Exception):  # a user's own problem may hold anything, such as a lambda
+            pickled = pickle.dumps(untrained)
+    if pickled is None:
         yield lambda: _exercise(untrained)
         return
 
@@ -24,10 +30,10 @@ def compiling(untrained: Hierarchy) -> Iterator[Callable[[], None]]:
         _exercise(untrained)  # whatever failed there fails here, with its message
 
     with tempfile.TemporaryFile() as message:
-        pickle.dump(untrained, message)
+        message.write(pickled)
         message.seek(0)
-        command, silent = [sys.executable, "-m", __name__], subprocess.DEVNULL
-        with subprocess.Popen(command, stdin=message, stderr=silent) as process:
+        command, silent = [sys.executable, "-m", __name__, str(os.getpid())], subprocess.DEVNULL
+        with subprocess.Popen(command, stdin=message, stdout=silent, stderr=silent) as process:
             try:
                 yield finish
             finally:
@@ -45,4 +51,5 @@ def _exercise(untrained: Hierarchy) -> None:
 
 
 if __name__ == "__main__":
+    end_with_parent(int(sys.argv[1]))
     _exercise(pickle.load(sys.stdin.buffer))

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from hmip_lab.cli.config import Plan
 from hmip_lab.cli.tracking import Tracker
-from hmip_lab.evaluation.figures import save_figure, write_figures
+from hmip_lab.evaluation.figures import save_figure, styled, write_figures
 from hmip_lab.evaluation.markup import as_text
 from hmip_lab.evaluation.metrics import COLUMNS, Scoreboard
 from hmip_lab.evaluation.report import write_report
@@ -19,6 +19,7 @@ from hmip_lab.policy.policy import POLICY_FILE
 from hmip_lab.problems.instance import Instance
 
 FIGURES = "figures"
+ROWS_FILE, REPORT_FILE = "test.csv", "report.html"
 
 
 def run_parameters(plan: Plan) -> dict[str, object]:
@@ -38,21 +39,29 @@ def run_parameters(plan: Plan) -> dict[str, object]:
     }
 
 
+def clear_results(folder: Path) -> None:
+    """An earlier run's results must not pass for those of the policy that replaces its own."""
+    for name in (RESULTS_FILE, ROWS_FILE, REPORT_FILE):
+        (folder / name).unlink(missing_ok=True)
+
+
 def write_results(
     folder: Path, results: Results, board: Scoreboard, first: Instance, plan: Plan
 ) -> list[Path]:
     """Write `results.json`, `test.csv` and `report.html`; `first` is the first test instance."""
-    write_text(folder / RESULTS_FILE, json.dumps(results, indent=1, allow_nan=False))
     rows = [row for method in board.trials for row in board.rows(method)]
-    write_records(folder / "test.csv", COLUMNS, rows)
+    write_records(folder / ROWS_FILE, COLUMNS, rows)
+    finite = json.loads(json.dumps(results), parse_constant=lambda _: None)  # JSON has no ∞
+    write_text(folder / RESULTS_FILE, json.dumps(finite, indent=1))
     figures = write_figures({results["loss"]: [results]}, folder / FIGURES)
     values = board.trials["policy"][0].values
-    if values is not None and (picture := first.picture(values.toarray())) is not None:
-        figures.append(save_figure(picture, folder / FIGURES / "solution.png"))
+    with styled():
+        if values is not None and (picture := first.picture(values.toarray())) is not None:
+            figures.append(save_figure(picture, folder / FIGURES / "solution.png"))
     tables = {"Test split": method_table(results), "Effort": effort_table(results)}
     title = f"{results['problem']} with loss {results['loss']}"
-    write_report(folder / "report.html", title, findings(results), tables, figures, plan.as_yaml())
-    return [*(folder / name for name in (RESULTS_FILE, "test.csv", "report.html")), *figures]
+    write_report(folder / REPORT_FILE, title, findings(results), tables, figures, plan.as_yaml())
+    return [*(folder / name for name in (RESULTS_FILE, ROWS_FILE, REPORT_FILE)), *figures]
 
 
 def log_results(tracker: Tracker, results: Results, files: list[Path]) -> None:
@@ -79,7 +88,7 @@ def closing_words(results: Results, folder: Path, root: Path) -> str:
             *("", as_text(method_table(results)), "", as_text(effort_table(results)), ""),
             *findings(results),
             "",
-            f"Report:     {_near(folder / 'report.html')}",
+            f"Report:     {_near(folder / REPORT_FILE)}",
             f"Dashboard:  {program} ui{elsewhere}",
             f"Use it:     {program} sample {policy} --count 3 --out instances",
             f"            {program} solve {policy} instances/theta.csv --out answers",

@@ -7,14 +7,21 @@ from typing import Any
 
 from hmip_lab.cli.config import Plan
 from hmip_lab.cli.label import labelled_splits
-from hmip_lab.cli.record import closing_words, log_results, run_parameters, write_results
+from hmip_lab.cli.record import (
+    clear_results,
+    closing_words,
+    log_results,
+    run_parameters,
+    write_results,
+)
 from hmip_lab.cli.sweeps import Job
 from hmip_lab.cli.tracking import tracked_run
 from hmip_lab.evaluation.metrics import Scoreboard, label_summary
-from hmip_lab.evaluation.testing import coverage, run_trials
+from hmip_lab.evaluation.testing import run_test
 from hmip_lab.files.atomic import write_text
 from hmip_lab.policy.archive import write_policy
 from hmip_lab.policy.policy import POLICY_FILE
+from hmip_lab.training.checkpoint import Checkpoint
 from hmip_lab.training.fit import fit
 
 
@@ -33,14 +40,20 @@ def run(plan: Plan, job: Job, finish_compiling: Callable[[], None]) -> float:
             finish_compiling()
         with _timed(seconds, "label"):
             splits = labelled_splits(plan)
+        checkpoint = Checkpoint.of(plan.root, plan.untrained, plan.loss, splits, config)
         with _timed(seconds, "train"):
-            trained = fit(plan.untrained, plan.loss, splits, config, tracker.log_metrics)
-        seconds["train"] -= trained.calibration_seconds
+            trained = fit(
+                plan.untrained, plan.loss, splits, config, tracker.log_metrics, checkpoint
+            )
+        seconds["train"] += trained.earlier_seconds - trained.calibration_seconds
         seconds["calibrate"] = trained.calibration_seconds
+        clear_results(folder)
         write_policy(folder / POLICY_FILE, trained.hierarchy, trained.calibration)
         tracker.log_policy(folder / POLICY_FILE)
         with _timed(seconds, "test"):
-            trials = run_trials(folder / POLICY_FILE, splits, plan.baselines, config, plan.root)
+            trials, coverage = run_test(
+                folder / POLICY_FILE, problem, splits, plan.baselines, config, plan.root
+            )
 
         first = problem.instance(splits["test"].thetas[0])
         board = Scoreboard(trials, splits["test"].labels, first.maximize)
@@ -59,11 +72,12 @@ def run(plan: Plan, job: Job, finish_compiling: Callable[[], None]) -> float:
             "overrides": job.overrides,
             "config": config.model_dump(),
             "epochs": trained.epochs,
-            "coverage": coverage(trained.hierarchy, trained.calibration, splits["test"]),
+            "coverage": coverage,
             "bound_quality": board.gaps_left(),
         }
         files = write_results(folder, results, board, first, plan)
         log_results(tracker, results, files)
+    checkpoint.remove()
     print(closing_words(results, folder, plan.root))
     return trained.eval_regret
 

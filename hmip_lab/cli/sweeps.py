@@ -14,7 +14,9 @@ from hydra.experimental.callback import Callback
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from hmip_lab.errors import InputError, SolveError
+from hmip_lab.cli.exits import explain
+from hmip_lab.cli.signals import is_stop, stopping_with_the_sweep
+from hmip_lab.errors import InputError
 from hmip_lab.files.atomic import write_text
 
 log = logging.getLogger(__name__)
@@ -51,12 +53,17 @@ class Job:
 
 def sparing_the_sweep(work: Callable[[], float], job: Job) -> float:
     """A failed job leaves a note and scores +∞. Raising, or NaN, would end an Optuna search."""
+    (job.folder / FAILURE_FILE).unlink(missing_ok=True)  # of an earlier sweep in this folder
     try:
-        return work()
+        with stopping_with_the_sweep():
+            return work()
     except Exception as error:
-        expected = isinstance(error, InputError | SolveError | OSError)
-        log.error("Job %s failed: %s", job.varying, error, exc_info=not expected)
-        write_text(job.folder / FAILURE_FILE, f"{type(error).__name__}: {job.varying}: {error}\n")
+        if is_stop(error):
+            raise
+        verdict = explain(error)
+        reason = str(error) if verdict is None else verdict[0]
+        log.error("Job %s failed: %s", job.varying, reason, exc_info=verdict is None)
+        write_text(job.folder / FAILURE_FILE, f"{type(error).__name__}: {job.varying}: {reason}\n")
         return math.inf
 
 

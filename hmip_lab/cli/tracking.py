@@ -1,57 +1,103 @@
 """One MLflow run, from its creation to its true final status."""
 
 import hashlib
+import logging
 import math
 import os
 import platform
+import re
 import tempfile
 import time
 import uuid
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from importlib.metadata import version
 from pathlib import Path
 
 from filelock import FileLock
 
+from hmip_lab.cli.signals import is_stop, last_resort
 from hmip_lab.errors import InputError
-from hmip_lab.store import local_database, mlflow_client, quieten_mlflow, sqlite_uri
+from hmip_lab.store import (
+    impatient,
+    in_short,
+    local_database,
+    mlflow_client,
+    quieten_mlflow,
+    sqlite_uri,
+)
 
 quieten_mlflow()
 
 from mlflow import MlflowClient, pyfunc  # noqa: E402
 from mlflow.entities import Metric, Param  # noqa: E402
-from mlflow.exceptions import MlflowException  # noqa: E402
+
+log = logging.getLogger(__name__)
 
 POLICY_LIBRARIES = ("numpy", "scipy", "numba", "pydantic", "highspy")
 LIBRARIES = ("hmip-lab", "torch", "pytorch-lightning", "PySCIPOpt", *POLICY_LIBRARIES)
+PAUSE_SECONDS = 300  # after a failure, so that a silent server does not hold up every epoch
 
 
 class Tracker:
+    """A store that fails never stops the run. What it has missed is sent again later."""
+
     def __init__(self, client: MlflowClient, run_id: str) -> None:
         self._client = client
         self.run_id = run_id
+        self._unsent: list[Callable[[], object]] = []
+        self._paused_until = -math.inf
 
     def log_params(self, params: Mapping[str, object]) -> None:
         batch = [Param(key, str(value)) for key, value in params.items()]
-        self._client.log_batch(self.run_id, params=batch)
+        self._send(lambda: self._client.log_batch(self.run_id, params=batch))
 
     def log_metrics(self, metrics: Mapping[str, float | None], step: int = 0) -> None:
         """Leaves out what is not finite, which MLflow would store as 1.8e308."""
         now = int(1000 * time.time())
         batch = [
-            Metric(key, float(value), now, step)
+            Metric(re.sub(r"[^\w/ -]", "_", key), float(value), now, step)  # MLflow's alphabet
             for key, value in metrics.items()
             if value is not None and math.isfinite(value)
         ]
-        self._client.log_batch(self.run_id, metrics=batch)
+        self._send(lambda: self._client.log_batch(self.run_id, metrics=batch))
 
     def log_file(self, path: Path, folder: str | None = None) -> None:
-        self._client.log_artifact(self.run_id, str(path), folder)
+        self._send(lambda: self._client.log_artifact(self.run_id, str(path), folder))
 
     def log_policy(self, path: Path) -> None:
         """As a file, and as the MLflow model `runs:/RUN_ID/model`."""
         self.log_file(path)
+        self._send(lambda: self._log_model(path))
+
+    def end(self, status: str) -> None:
+        """The last try. A run that is being stopped has time for its status alone."""
+        try:
+            if self._unsent and status != "KILLED":
+                self._client.get_run(self.run_id)  # spares a store that is gone the other calls
+                for call in list(self._unsent):
+                    with suppress(Exception):  # it may refuse some, such as files, and take others
+                        call()
+                        self._unsent.remove(call)
+            self._client.set_terminated(self.run_id, status)
+        except Exception as error:
+            log.warning("MLflow could not mark the run as %s: %s.", status, in_short(error))
+        if self._unsent:
+            log.warning("MLflow's record of this run has gaps. The run's folder has none of them.")
+
+    def _send(self, call: Callable[[], object]) -> None:
+        self._unsent.append(call)
+        try:
+            while self._unsent and time.monotonic() >= self._paused_until:
+                self._unsent[0]()
+                del self._unsent[0]
+        except Exception as error:  # each kind of store has errors of its own
+            if is_stop(error):
+                raise
+            self._paused_until = time.monotonic() + PAUSE_SECONDS
+            log.warning("MLflow failed: %s. The run goes on, and tries later.", in_short(error))
+
+    def _log_model(self, path: Path) -> None:
         with tempfile.TemporaryDirectory() as folder:
             # hmip-lab is not on an index, so its name there could fetch a stranger's package.
             needs = [f"{name}=={version(name)}" for name in ("mlflow", *POLICY_LIBRARIES)]
@@ -65,28 +111,40 @@ class Tracker:
 def tracked_run(
     root: Path, experiment: str, name: str, tags: dict[str, str], sweep: Path | None = None
 ) -> Iterator[Tracker]:
+    with impatient():
+        tracker = _start(root, experiment, name, tags, sweep)
+        status = "FAILED"
+        with last_resort(lambda: tracker.end("KILLED")):
+            try:
+                yield tracker
+                status = "FINISHED"
+            except BaseException as error:
+                status = "KILLED" if is_stop(error) else status
+                raise
+            finally:
+                tracker.end(status)
+
+
+def _start(
+    root: Path, experiment: str, name: str, tags: dict[str, str], sweep: Path | None
+) -> Tracker:
     tags = tags | {f"version.{library}": version(library) for library in LIBRARIES}
     tags["version.python"] = platform.python_version()
     root.mkdir(parents=True, exist_ok=True)
-    try:
-        # Parallel jobs would race to create the store, the experiment and the sweep's run.
-        with FileLock(root / "mlflow.db.lock"):
+    # Parallel jobs would race to create the store, the experiment and the sweep's run.
+    with FileLock(root / "mlflow.db.lock"):
+        try:
             client, experiment_id = _connect(root, experiment)
             if sweep is not None:
                 parent = _sweep_run(client, experiment_id, sweep)
                 tags |= {"mlflow.parentRunId": parent, "sweep": sweep.name}
-            run_id = client.create_run(experiment_id, tags=tags, run_name=name).info.run_id
-    except MlflowException as error:
-        raise InputError(f"Cannot use the MLflow store: {error.message}") from None
-    status = "FAILED"
-    try:
-        yield Tracker(client, run_id)
-        status = "FINISHED"
-    except KeyboardInterrupt:
-        status = "KILLED"
-        raise
-    finally:
-        client.set_terminated(run_id, status)
+            run = client.create_run(experiment_id, tags=tags, run_name=name[:250])
+        except Exception as error:
+            if isinstance(error, InputError) or is_stop(error):
+                raise
+            store = local_database(root) or "that MLFLOW_TRACKING_URI names"
+            raise InputError(f"Cannot use the MLflow store {store}: {in_short(error)}.") from None
+    return Tracker(client, run.info.run_id)
 
 
 def _connect(root: Path, experiment: str) -> tuple[MlflowClient, str]:
@@ -120,7 +178,9 @@ def _sweep_run(client: MlflowClient, experiment_id: str, sweep: Path) -> str:
 
 def _create_store(database: Path) -> None:
     """Under another name first, so that a stop in mid-migration leaves no half-made store."""
-    draft = database.with_name(f"{database.name}.{uuid.uuid4().hex}")
+    for abandoned in database.parent.glob(f"{database.name}.draft-*"):  # by a killed run
+        abandoned.unlink()
+    draft = database.with_name(f"{database.name}.draft-{uuid.uuid4().hex}")
     try:
         mlflow_client(sqlite_uri(draft)).search_experiments(max_results=1)
         draft.replace(database)

@@ -4,7 +4,7 @@ import hashlib
 import json
 import sqlite3
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
@@ -18,6 +18,7 @@ from hmip_lab.problems.problem import Problem
 
 FORMAT_VERSION = 1
 UNSAVED_SECONDS = 0.05  # of solving; the most that even SIGKILL can lose here
+SYSTEM_FAULTS = ("SQLITE_FULL", "SQLITE_IOERR", "SQLITE_READONLY", "SQLITE_CANTOPEN", "SQLITE_BUSY")
 SCHEMA = f"""
 BEGIN IMMEDIATE;
 CREATE TABLE IF NOT EXISTS labels (
@@ -44,6 +45,11 @@ class LabelCache:
         self._connection = connection
         self._unsaved: list[tuple] = []
         self._unsaved_seconds = 0.0
+        self.damaged = 0  # entries that `get` has passed over
+
+    @property
+    def unsaved(self) -> int:
+        return len(self._unsaved)
 
     def get(self, labeller: str, theta: Floats) -> Label | None:
         """The stored label; None if there is none, or if it is damaged and must be made again."""
@@ -52,11 +58,19 @@ class LabelCache:
             "WHERE labeller = ? AND theta = ?",
             (labeller, theta_key(theta)),
         ).fetchone()
-        if row is None or None in row or zlib.crc32(row[0] + row[1]) != row[2]:
+        if row is None:
+            return None
+        if None in row or zlib.crc32(row[0] + row[1]) != row[2]:
+            self.damaged += 1
             return None
         facts = json.loads(row[0])
         bits = np.unpackbits(np.frombuffer(row[1], np.uint8), count=facts.pop("size"))
         return Label(decision=bits.astype(bool), status=Status(facts.pop("status")), **facts)
+
+    def get_all(self, labeller: str, thetas: Iterable[Floats]) -> list[Label | None]:
+        with self._connection:
+            self._connection.execute("BEGIN")  # or each row would lock and unlock the file
+            return [self.get(labeller, theta) for theta in thetas]
 
     def put(self, labeller: str, theta: Floats, label: Label) -> None:
         fields = {name: value for name, value in vars(label).items() if name != "decision"}
@@ -95,6 +109,7 @@ def open_cache(path: Path) -> Iterator[LabelCache]:
             finally:
                 cache.save()
     except sqlite3.DatabaseError as error:
-        raise InputError(
-            f"The label cache {path} cannot be used: {error}. If it is damaged, move it away."
-        ) from error
+        fault = f"The label cache {path} cannot be used: {error}."
+        if getattr(error, "sqlite_errorname", "").startswith(SYSTEM_FAULTS):
+            raise OSError(f"{fault} Its labels are safe.") from error
+        raise InputError(f"{fault} If it is damaged, move it away.") from error

@@ -1,6 +1,8 @@
 """Labels instances in parallel workers, through the cache."""
 
 import logging
+from collections import Counter
+from collections.abc import Generator
 from contextlib import AbstractContextManager, closing
 from pathlib import Path
 
@@ -9,12 +11,14 @@ from tqdm import tqdm
 
 from hmip_lab.arrays import Floats
 from hmip_lab.data.cache import cache_path, open_cache
-from hmip_lab.data.engines import Engine, run_unordered
+from hmip_lab.data.engines import Engine, WorkerDiedError, run_unordered
 from hmip_lab.data.labels import Label, Labeller
-from hmip_lab.errors import SolveError
+from hmip_lab.errors import InputError, SolveError
 from hmip_lab.problems.problem import Problem
 
 log = logging.getLogger(__name__)
+
+MOST_DEATHS = 3
 
 
 def label_all(
@@ -29,23 +33,54 @@ def label_all(
     """A label for every θ, in order. One that fails stops the run: dropping it would bias it."""
     path = cache_path(root, problem)
     with open_cache(path) as cache:
-        labels = [cache.get(labeller.key, theta) for theta in thetas]
-        if None not in labels:
-            log.info("label %s: all %d are in the cache", split, len(labels))
-            return [label for label in labels if label is not None]
+        found = cache.get_all(labeller.key, thetas)
+    labels = {index: label for index, label in enumerate(found) if label is not None}
+    if cache.damaged:
+        log.warning("%d damaged labels in %s are made again.", cache.damaged, path)
+    if len(labels) == len(thetas):
+        log.info("label %s: all %d are in the cache", split, len(labels))
+        return list(labels.values())
     with _hold(FileLock(path.with_suffix(".lock"))), open_cache(path) as cache:
-        # Another run may have made them while this one waited.
-        labels = [cache.get(labeller.key, theta) for theta in thetas]
-        tasks = [(labeller, thetas[i], split, i) for i, known in enumerate(labels) if known is None]
+        # Another run may have made some while this one waited.
+        missing = [index for index in range(len(thetas)) if index not in labels]
+        found = cache.get_all(labeller.key, (thetas[index] for index in missing))
+        labels |= {i: label for i, label in zip(missing, found, strict=True) if label is not None}
+        tasks = {i: (labeller, thetas[i], split, i) for i in missing if i not in labels}
         with (
-            closing(run_unordered(_label, problem, tasks, engine, jobs)) as results,
-            tqdm(desc=f"label {split}", total=len(labels), initial=len(labels) - len(tasks)) as bar,
+            closing(_despite_deaths(problem, tasks, split, engine, jobs)) as results,
+            tqdm(desc=f"label {split}", total=len(thetas), initial=len(labels)) as bar,
         ):
             for index, label in results:
                 cache.put(labeller.key, thetas[index], label)
                 labels[index] = label
-                bar.update()
-    return [label for label in labels if label is not None]
+                bar.update(len(labels) - cache.unsaved - bar.n)  # it counts what is on the disk
+            cache.save()
+            bar.update(len(labels) - bar.n)
+    return [labels[index] for index in range(len(thetas))]
+
+
+def _despite_deaths(
+    problem: Problem, tasks: dict[int, tuple], split: str, engine: Engine, jobs: int
+) -> Generator[tuple[int, Label], None, None]:
+    """Starts new workers when one dies, unless the labelling is stuck at one instance."""
+    deaths = Counter[int]()
+    while tasks:
+        try:
+            with closing(
+                run_unordered(_label, problem, [*tasks.values()], engine, jobs)
+            ) as results:
+                for index, label in results:
+                    del tasks[index]
+                    yield index, label
+        except WorkerDiedError as error:
+            first = min(tasks)
+            deaths[first] += 1
+            if deaths[first] == MOST_DEATHS:
+                raise SolveError(
+                    f"Instance {first} of the {split} split has no label: a worker died "
+                    f"{MOST_DEATHS} times on it or soon after it. If memory ran out, lower jobs."
+                ) from error
+            log.warning("A labelling worker died. New ones take over from instance %d.", first)
 
 
 def _hold(lock: FileLock) -> AbstractContextManager[object]:
@@ -61,5 +96,8 @@ def _label(
 ) -> tuple[int, Label]:
     try:
         return index, labeller(problem, theta)
-    except SolveError as error:
-        raise SolveError(f"Instance {index} of the {split} split has no label: {error}") from error
+    except Exception as error:  # a solver's own error, or one in the user's model, too
+        ours = isinstance(error, InputError | SolveError)
+        reason = str(error) if ours else f"{type(error).__name__}: {error}"
+        kind = InputError if isinstance(error, InputError) else SolveError
+        raise kind(f"Instance {index} of the {split} split has no label: {reason}") from error

@@ -1,8 +1,11 @@
 """The figures. Each takes the results of one problem's runs, grouped by a label, over seeds."""
 
-from collections.abc import Callable, Mapping, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from itertools import cycle
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -18,7 +21,17 @@ Groups = Mapping[str, Sequence[Results]]
 
 LINEAR_BELOW = 0.01  # per cent; regret is often 0, which a log axis cannot show
 MARKERS = "osD^vP<>X*h"
-STYLE = {"text.parse_math": False, "axes.grid": True, "grid.alpha": 0.3}  # names stay text
+STYLE = {"axes.grid": True, "grid.alpha": 0.3}
+LONGEST_LINE = 48  # characters of a name; more would leave the axes no room
+
+
+@contextmanager
+def styled(more: Mapping[str, object] | None = None) -> Iterator[None]:
+    """For making and saving a figure. Names stay text, whatever the user's matplotlibrc says."""
+    plain: Any = {"text.parse_math": False, "text.usetex": False, **(more or {})}
+    with matplotlib.rc_context(plain), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
+        yield
 
 
 def save_figure(figure: Figure, path: Path) -> Path:
@@ -37,17 +50,32 @@ def write_figures(groups: Groups, folder: Path, prefix: str = "") -> list[Path]:
     }
     problem = next(iter(groups.values()))[0]["problem"]
     paths = []
-    with matplotlib.rc_context(STYLE):  # type: ignore[arg-type]
+    with styled(STYLE):
         for name, draw in drawings.items():
             figure = Figure(figsize=(7.2, 4.2), layout="constrained")
             axes = figure.subplots()
-            axes.set_title(problem, loc="left")
+            axes.set_title(_shortened(problem), loc="left")
             draw(axes, groups)
-            lines = sum(len(text.splitlines()) for text in axes.get_legend_handles_labels()[1])
+            handles, labels = axes.get_legend_handles_labels()
+            lines = sum(len(label.splitlines()) for label in labels)
             figure.set_figheight(max(figure.get_figheight(), 0.19 * lines))
-            figure.legend(loc="outside right upper", frameon=False, fontsize="small")
+            figure.legend(
+                handles,
+                [*map(_shortened, labels)],
+                loc="outside right upper",
+                frameon=False,
+                fontsize="small",
+            )
             paths.append(save_figure(figure, folder / f"{prefix}{name}.png"))
     return paths
+
+
+def _shortened(name: str) -> str:
+    half = LONGEST_LINE // 2
+    return "\n".join(
+        line if len(line) <= LONGEST_LINE else f"{line[:half]}…{line[-half:]}"
+        for line in name.splitlines()
+    )
 
 
 def _training(axes: Axes, groups: Groups) -> None:
@@ -110,7 +138,9 @@ def _bound_quality(axes: Axes, groups: Groups) -> None:
         axes.plot([], [], color=colour, linewidth=6, label=f"{kind} bound")
     axes.axhline(0, color="black", linewidth=0.8)
     crowded = len(groups) * max(map(len, groups)) > 60
-    axes.set_xticks(range(len(groups)), list(groups), rotation=30 * crowded, fontsize="small")
+    axes.set_xticks(
+        range(len(groups)), map(_shortened, groups), rotation=30 * crowded, fontsize="small"
+    )
     axes.set_ylabel("share of the relaxation's gap left\n(0 is tight, below 0 is invalid)")
 
 

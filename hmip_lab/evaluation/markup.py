@@ -15,11 +15,18 @@ _LATEX = {
     "[": "{[}",  # after \\ it would open an optional argument
     "*": "{*}",
     "±": r"$\pm$",
-    "\n": " ",
+    "`": r"\textasciigrave{}",
+    '"': r"\textquotedbl{}",
 }
 
 
+def one_line(text: str) -> str:
+    """Without line breaks, and without the codes that steer a terminal."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]", " ", text)
+
+
 def as_text(table: Table) -> str:
+    table = [[*map(one_line, row)] for row in table]
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     return "\n".join(
         "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in table
@@ -28,8 +35,7 @@ def as_text(table: Table) -> str:
 
 def as_markdown(table: Table) -> str:
     header, *rows = (
-        [re.sub(r"([\\`*_|<>&\[\]~$])", r"\\\1", cell).replace("\n", " ") for cell in row]
-        for row in table
+        [re.sub(r"([\\`*_|<>&\[\]~$])", r"\\\1", one_line(cell)) for cell in row] for row in table
     )
     rule = ["---", *["--:"] * (len(header) - 1)]
     return "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *rows))
@@ -38,7 +44,9 @@ def as_markdown(table: Table) -> str:
 def as_latex(table: Table) -> str:
     """A `tabular` for the booktabs package."""
     escapes = str.maketrans(_LATEX)
-    header, *rows = (" & ".join(cell.translate(escapes) for cell in row) + r" \\" for row in table)
+    header, *rows = (
+        " & ".join(one_line(cell).translate(escapes) for cell in row) + r" \\" for row in table
+    )
     opening = rf"\begin{{tabular}}{{l{'r' * (len(table[0]) - 1)}}}"
     return "\n".join(
         [opening, r"\toprule", header, r"\midrule", *rows, r"\bottomrule", r"\end{tabular}"]

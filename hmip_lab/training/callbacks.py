@@ -1,4 +1,4 @@
-"""What happens between epochs: progress, metrics, the best weights, and a watch for collapse."""
+"""What happens between epochs: progress, metrics, the best weights, and watches for trouble."""
 
 import copy
 import logging
@@ -8,7 +8,10 @@ from collections.abc import Callable
 from typing import Any
 
 from pytorch_lightning import Callback, LightningModule, Trainer
+from torch import Tensor
 from tqdm import tqdm
+
+from hmip_lab.errors import SolveError
 
 log = logging.getLogger(__name__)
 
@@ -24,6 +27,15 @@ class History(Callback):
         self._report = report
         self._progress = progress
         self._began = time.perf_counter()
+
+    def state_dict(self) -> dict[str, Any]:
+        return {"epochs": self.epochs}
+
+    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        self.epochs = state_dict["epochs"]
+        self._began -= self.epochs[-1]["train/seconds"]
+        for epoch, metrics in enumerate(self.epochs):
+            self._report(metrics, epoch)
 
     def on_validation_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
         if not self.epochs:
@@ -51,12 +63,18 @@ class KeepBest(Callback):
         self.regret = math.inf
         self._weights: dict[str, Any] = {}
 
+    def state_dict(self) -> dict[str, Any]:
+        return {"regret": self.regret, "weights": self._weights}
+
+    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        self.regret, self._weights = state_dict["regret"], state_dict["weights"]
+
     def on_validation_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
         regret = float(trainer.callback_metrics["eval/regret"])
         if regret <= self.regret:
             self.regret, self._weights = regret, copy.deepcopy(pl_module.state_dict())
 
-    def on_train_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+    def on_fit_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
         pl_module.load_state_dict(self._weights)
 
 
@@ -67,6 +85,12 @@ class WatchCollapse(Callback):
         self._start: float | None = None
         self._warned = False
 
+    def state_dict(self) -> dict[str, Any]:
+        return {"start": self._start}
+
+    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        self._start = state_dict["start"]
+
     def on_validation_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
         size = float(trainer.callback_metrics["eval/cost_size"])
         if self._start is None:
@@ -74,20 +98,27 @@ class WatchCollapse(Callback):
         elif size < COLLAPSED * self._start and not self._warned:
             self._warned = True
             log.warning(
-                "The predicted costs collapsed to %.1f%% of their starting size in epoch %d. That "
-                "minimises this loss but decides nothing: try loss=asl or a lower optimizer.lr.",
+                "The predicted costs collapsed to %.1f%% of their starting size. That minimises "
+                "this loss but decides nothing: try loss=asl or a lower optimizer.lr.",
                 100 * size / self._start,
-                trainer.current_epoch + 1,
             )
 
 
-class KeepInterrupt(Callback):
-    """Lightning turns an interrupt into SystemExit; this keeps the original to raise again."""
+class StopAtNan(Callback):
+    """A NaN spoils every weight in one step, and no regret is less than it."""
 
-    def __init__(self) -> None:
-        self.exception: BaseException | None = None
-
-    def on_exception(
-        self, trainer: Trainer, pl_module: LightningModule, exception: BaseException
+    def on_before_backward(
+        self, trainer: Trainer, pl_module: LightningModule, loss: Tensor
     ) -> None:
-        self.exception = exception
+        if not loss.isfinite():
+            raise _diverged(f"the loss is {loss.item()}")
+
+    def on_validation_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        if trainer.callback_metrics["eval/regret"].isnan():
+            raise _diverged("the evaluation regret is nan")
+
+
+def _diverged(sign: str) -> SolveError:
+    return SolveError(
+        f"Training diverged: {sign}. Lower optimizer.lr, or look for extreme numbers in the data."
+    )

@@ -2,7 +2,8 @@
 
 import logging
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import torch
@@ -14,13 +15,17 @@ from hmip_lab.data.splits import Split
 from hmip_lab.policy.calibration import Calibration
 from hmip_lab.policy.hierarchy import Hierarchy
 from hmip_lab.training.calibrate import Calibrate
-from hmip_lab.training.callbacks import History, KeepBest, KeepInterrupt, Metrics, WatchCollapse
+from hmip_lab.training.callbacks import History, KeepBest, Metrics, StopAtNan, WatchCollapse
+from hmip_lab.training.checkpoint import Checkpoint
 from hmip_lab.training.datamodule import ExampleData
 from hmip_lab.training.examples import Examples
 from hmip_lab.training.losses import Loss
 from hmip_lab.training.module import PolicyModule
 from hmip_lab.training.networks import Perceptron
+from hmip_lab.training.resume import Resume
 from hmip_lab.training.settings import TrainingSettings
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -30,6 +35,7 @@ class Trained:
     eval_regret: float
     epochs: list[Metrics]
     calibration_seconds: float
+    earlier_seconds: float  # of the training that this one has resumed
 
 
 def fit(
@@ -38,8 +44,9 @@ def fit(
     splits: Mapping[str, Split],
     settings: TrainingSettings,
     report: Callable[[Metrics, int], None],
+    checkpoint: Checkpoint | None = None,
 ) -> Trained:
-    """`report` gets the metrics and the number of each epoch."""
+    """`report` gets the metrics and the number of each epoch. `checkpoint` is left in place."""
     torch.set_num_threads(1)  # sums then come in one order, so a seed gives one policy
     torch.manual_seed(settings.seed)
     train, evaluation = (Examples(untrained, splits[name]) for name in ("train", "eval"))
@@ -51,41 +58,50 @@ def fit(
         network.start_at_zero()
     module = PolicyModule(network, loss, untrained.settings.effort, settings)
 
-    epochs = settings.trainer.max_epochs
-    with tqdm(desc="train", total=epochs * len(data.train_dataloader()), unit="batch") as progress:
-        history, best = History(report, progress), KeepBest()
-        calibrate = Calibrate(
-            untrained, network, splits["eval"], splits["calibration"], settings.conformal
-        )
-        watches = [WatchCollapse()] if loss.can_collapse else []
-        _run_trainer(module, data, epochs, [history, best, *watches, calibrate])
+    epochs, batches = settings.trainer.max_epochs, len(data.train_dataloader())
+    state = checkpoint.load() if checkpoint else None
+    earlier = state["callbacks"]["History"]["epochs"] if state else []
+    done = max(len(earlier) - 1, 0)
+    if checkpoint and state:
+        log.info("Resuming training after epoch %d of %d, from %s", done, epochs, checkpoint.path)
+    with tqdm(desc="train", total=epochs * batches, initial=done * batches, unit="batch") as bar:
+        history, best = History(report, bar), KeepBest()
+        callbacks = [history, best, *([WatchCollapse()] if loss.can_collapse else [])]
+        if checkpoint:
+            callbacks.append(Resume(checkpoint, state, module, train, tuple(callbacks)))
+        calibrate = Calibrate(untrained, network, splits, settings.conformal)
+        with _trainer(epochs - done, [StopAtNan(), *callbacks, calibrate]) as trainer:
+            if state is None:
+                trainer.validate(module, data, verbose=False)
+            trainer.fit(module, data)
     return Trained(
-        calibrate.hierarchy, calibrate.calibration, best.regret, history.epochs, calibrate.seconds
+        calibrate.hierarchy,
+        calibrate.calibration,
+        best.regret,
+        history.epochs,
+        calibrate.seconds,
+        earlier[-1]["train/seconds"] if earlier else 0.0,
     )
 
 
-def _run_trainer(
-    module: PolicyModule, data: ExampleData, epochs: int, callbacks: list[Callback]
-) -> None:
+@contextmanager
+def _trainer(epochs: int, callbacks: list[Callback]) -> Iterator[Trainer]:
     for name in ("pytorch_lightning", "lightning_fabric"):
         logging.getLogger(name).setLevel(logging.ERROR)
-    interrupt = KeepInterrupt()
     with warnings.catch_warnings():
         # Advice on GPUs and loader workers does not apply: the solves run in this process.
         warnings.filterwarnings("ignore", module="pytorch_lightning|lightning_fabric")
-        trainer = Trainer(
-            accelerator="cpu",
-            plugins=[LightningEnvironment()],  # a Slurm job is one run, not a rank of many
-            max_epochs=epochs,
-            callbacks=[*callbacks, interrupt],
-            logger=False,
-            enable_checkpointing=False,
-            enable_progress_bar=False,
-            enable_model_summary=False,
-            num_sanity_val_steps=0,
-        )
         try:
-            trainer.validate(module, data, verbose=False)
-            trainer.fit(module, data)
-        except SystemExit:
-            raise interrupt.exception or KeyboardInterrupt from None
+            yield Trainer(
+                accelerator="cpu",
+                plugins=[LightningEnvironment()],  # a Slurm job is one run, not a rank of many
+                max_epochs=epochs,
+                callbacks=callbacks,
+                logger=False,
+                enable_checkpointing=False,
+                enable_progress_bar=False,
+                enable_model_summary=False,
+                num_sanity_val_steps=0,
+            )
+        except SystemExit:  # what Lightning makes of Ctrl-C, and with status 0 of SIGTERM
+            raise KeyboardInterrupt from None
