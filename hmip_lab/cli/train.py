@@ -1,17 +1,25 @@
 """`hmip-lab train` and `python train.py`: the Hydra program."""
 
 import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, cast
 
 import hydra
+from hydra._internal.config_loader_impl import ConfigLoaderImpl
+from hydra._internal.utils import create_config_search_path
 from hydra.errors import HydraException, OverrideParseException
-from omegaconf import DictConfig, OmegaConf
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
+from hmip_lab.cli.arguments import Arguments
 from hmip_lab.cli.exits import clean_exit
 from hmip_lab.cli.sweeps import Job, sparing_the_sweep
+from hmip_lab.cli.user_configs import searching_first
 from hmip_lab.errors import InputError
 
 SCALES = ("tiny", "default", "paper")
@@ -32,13 +40,25 @@ OmegaConf.register_new_resolver(
 
 def main() -> None:
     os.environ["HYDRA_FULL_ERROR"] = "1"  # Hydra then raises its errors and leaves them to us
-    with clean_exit():
-        try:
-            hydra.main(str(CONF), "train", version_base="1.3")(train)()
-        except OverrideParseException as error:
-            raise InputError(f"Cannot read the override {error.override}: {error}") from None
-        except (HydraException, OmegaConfBaseException, YAMLError) as error:
-            raise InputError(_without_hydra_advice(str(error))) from None
+    with clean_exit(), _as_input_errors():
+        arguments = Arguments.parse(sys.argv[1:])
+        sys.argv[1:] = arguments.rest
+        with searching_first(arguments.folders):
+            hydra.main(str(CONF), arguments.config_name, version_base="1.3")(train)()
+
+
+def compose_config(overrides: list[str]) -> dict[str, Any]:
+    """The resolved config of `hmip-lab train OVERRIDES`; --config-dir may be among them."""
+    arguments = Arguments.parse(overrides)
+    with _as_input_errors(), searching_first(arguments.folders):
+        # Not `hydra.compose`, which needs the one global Hydra that the caller may be using.
+        loader = ConfigLoaderImpl(create_config_search_path(str(CONF)))
+        config = loader.load_configuration(
+            arguments.config_name, arguments.rest, RunMode.RUN, from_shell=False
+        )
+        with open_dict(config):
+            del config["hydra"]
+        return _resolved(config)
 
 
 def train(config: DictConfig) -> float:
@@ -53,12 +73,26 @@ def _check_and_run(config: DictConfig, job: Job) -> float:
     from hmip_lab.cli.config import Plan
     from hmip_lab.cli.precompile import compiling
 
-    values = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
-    plan = Plan.check(cast(dict[str, Any], values))
+    plan = Plan.check(_resolved(config))
     with compiling(plan.untrained) as finish_compiling:
         from hmip_lab.cli.run import run  # torch and MLflow take seconds, so the check comes first
 
         return run(plan, job, finish_compiling)
+
+
+def _resolved(config: DictConfig) -> dict[str, Any]:
+    return cast(dict[str, Any], OmegaConf.to_container(config, resolve=True, throw_on_missing=True))
+
+
+@contextmanager
+def _as_input_errors() -> Iterator[None]:
+    try:
+        yield
+    except OverrideParseException as error:
+        raise InputError(f"Cannot read the override {error.override}: {error}") from None
+    except (HydraException, OmegaConfBaseException, YAMLError) as error:
+        # Hydra wraps some of OmegaConf's errors in one of its own that says nothing.
+        raise InputError(_without_hydra_advice(str(error) or str(error.__cause__))) from None
 
 
 def _without_hydra_advice(message: str) -> str:

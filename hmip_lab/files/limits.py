@@ -11,6 +11,8 @@ LIMITS = {
     "coefficients": 10**7,
     "numbers": 2 * 10**7,
     "scenarios": 10**5,
+    "characters of YAML": 2**20,
+    "YAML values": 10**5,
 }
 
 

@@ -41,7 +41,7 @@ def checked_rows(
     values = np.array(array, float, order="C", ndmin=2)
     rows: list[Floats | InputError] = list(values)
     for row in np.flatnonzero(~np.isfinite(values).all(axis=1)):
-        column = np.argmin(np.isfinite(values[row]))
+        column = int(np.argmin(np.isfinite(values[row])))
         rows[row] = InputError(
             f"{path}, entry [{row}, {column}] ({columns[column]}): "
             f"{values[row, column]} is not a finite number."

@@ -90,7 +90,7 @@ def _rows(constraint: Any, width: int, what: str) -> tuple[sparse.csr_array, Flo
 def _bounds(bounds: Any, width: int) -> tuple[Floats, Floats]:
     if hasattr(bounds, "lb"):
         bounds = bounds.lb, bounds.ub
-    is_pair = isinstance(bounds, list | tuple) or getattr(bounds, "ndim", 0)
+    is_pair = isinstance(bounds, list | tuple) or getattr(bounds, "ndim", 0) > 0
     if not is_pair or len(bounds) != 2:
         raise InputError("The model's bounds must be a Bounds or (lb, ub), not a pair a variable.")
     return _vector(bounds[0], width, "bounds.lb"), _vector(bounds[1], width, "bounds.ub")

@@ -89,6 +89,6 @@ def _sources(first: Bools, count: int) -> Ints:
 
 
 def _names(names: Sequence[str], first: Bools, count: int) -> list[str]:
-    second = [names[index] for index in np.flatnonzero(~first)]
+    second = [names[index] for index in np.flatnonzero(~first).tolist()]
     copies = [name + suffix for suffix in map("@{}".format, range(count)) for name in second]
-    return [names[index] for index in np.flatnonzero(first)] + copies
+    return [names[index] for index in np.flatnonzero(first).tolist()] + copies

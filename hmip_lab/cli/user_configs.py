@@ -1,0 +1,122 @@
+"""Lets Hydra read a user's config folder as people save it, ahead of the packaged one."""
+
+import io
+import re
+import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import ClassVar
+
+import yaml
+from hydra.core.config_search_path import ConfigSearchPath
+from hydra.core.object_type import ObjectType
+from hydra.core.plugins import Plugins
+from hydra.plugins.config_source import ConfigResult, ConfigSource
+from hydra.plugins.search_path_plugin import SearchPathPlugin
+from omegaconf import OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from hmip_lab.errors import InputError
+from hmip_lab.files.limits import LIMITS, require_within
+from hmip_lab.files.text import read_text
+
+_EXTENSION = re.compile(r"\.ya?ml$", re.IGNORECASE)
+_PACKAGE_LINE = re.compile(r"^\s*#\s*@package:?[ \t]+(\S+)", re.MULTILINE)
+_PREAMBLE = re.compile(r"(?:[ \t]*(?:#.*|---[ \t]*|%YAML.*)?\n)*+")
+
+
+@contextmanager
+def searching_first(folders: list[Path]) -> Iterator[None]:
+    """Hydra's own --config-dir comes last, and so ignores a file named like a packaged one."""
+    for folder in folders:
+        if not folder.is_dir():
+            raise InputError(f"The config folder {folder} does not exist, or is not a folder.")
+    Plugins.instance().register(UserSource)
+    Plugins.instance().register(UserFolders)
+    UserFolders.folders = folders
+    try:
+        yield
+    finally:
+        UserFolders.folders = []
+
+
+class UserFolders(SearchPathPlugin):
+    folders: ClassVar[list[Path]] = []
+
+    def manipulate_search_path(self, search_path: ConfigSearchPath) -> None:
+        for folder in self.folders:
+            search_path.prepend("user", f"{UserSource.scheme()}://{folder}", anchor="main")
+
+
+class UserSource(ConfigSource):
+    @staticmethod
+    def scheme() -> str:
+        return "user"
+
+    def load_config(self, config_path: str) -> ConfigResult:
+        (path,) = self._files(config_path)
+        text = read_text(path)
+        require_within(len(text), "characters of YAML", path)
+        preamble = _PREAMBLE.match(text)
+        package = _PACKAGE_LINE.search(preamble[0] if preamble else "")
+        stream = io.StringIO(text)
+        stream.name = str(path)  # for YAML's messages
+        try:
+            _require_small_mapping(yaml.compose(stream, yaml.SafeLoader), path)
+            stream.seek(0)
+            config = OmegaConf.load(stream)
+        except RecursionError:
+            raise InputError(f"{path} is nested too deeply.") from None
+        except InputError:
+            raise
+        except (yaml.YAMLError, OmegaConfBaseException, ValueError, TypeError, KeyError) as error:
+            raise InputError(f"{path} is not a config in YAML: {error}") from None
+        header = {"package": package[1] if package else None}
+        return ConfigResult(self.provider, self.full_path(), config, header)
+
+    def available(self) -> bool:
+        return self.is_group("")
+
+    def is_group(self, config_path: str) -> bool:
+        return Path(self.path, config_path).is_dir()
+
+    def is_config(self, config_path: str) -> bool:
+        found = self._files(config_path)
+        if len(found) > 1:
+            raise InputError(f"{found[0]} and {found[1].name} have the same name. Keep one.")
+        return bool(found)
+
+    def _files(self, config_path: str) -> list[Path]:
+        wanted = Path(self.path, config_path)
+        beside = sorted(wanted.parent.iterdir()) if wanted.parent.is_dir() else []
+        return [file for file in beside if _is_yaml(file) and _option(file) == _option(wanted)]
+
+    def list(self, config_path: str, results_filter: ObjectType | None) -> list[str]:
+        inside = list(Path(self.path, config_path).iterdir())
+        groups = {each.name for each in inside if each.is_dir() and each.name[0] not in "._"}
+        configs = set(map(_option, filter(_is_yaml, inside)))
+        kinds = {ObjectType.GROUP: groups, ObjectType.CONFIG: configs, None: groups | configs}
+        return sorted(kinds[results_filter])
+
+
+def _is_yaml(path: Path) -> bool:
+    return bool(_EXTENSION.search(path.name)) and path.is_file()
+
+
+def _option(path: Path) -> str:
+    return unicodedata.normalize("NFC", _EXTENSION.sub("", path.name))  # macOS splits accents off
+
+
+def _require_small_mapping(root: yaml.Node | None, path: Path) -> None:
+    """Aliases can make a short file expand without end."""
+    if root is not None and not isinstance(root, yaml.MappingNode):
+        raise InputError(f"{path} must hold lines of the form `key: value`.")
+    pending, count = [root], 1
+    while pending and count <= LIMITS["YAML values"]:
+        node = pending.pop()
+        if isinstance(node, yaml.CollectionNode):
+            is_mapping = isinstance(node, yaml.MappingNode)
+            pending += [each for pair in node.value for each in pair] if is_mapping else node.value
+            count += len(node.value)
+    require_within(count, "YAML values", path)
