@@ -9,6 +9,7 @@ import numpy as np
 from hmip_lab.arrays import Floats
 from hmip_lab.errors import InputError
 from hmip_lab.mip.model import Model
+from hmip_lab.problems.generic.blocks import Partition
 from hmip_lab.problems.generic.guide import GenericGuide
 from hmip_lab.problems.generic.instance import GenericInstance
 from hmip_lab.problems.generic.steps import Steps, step_arrays
@@ -32,7 +33,11 @@ class GenericProblem(Problem[SettingsT, GenericInstance]):
 
     def instance_of(self, model: Model) -> GenericInstance:
         """The instance of any model with the columns and rows of `model_of`."""
-        return GenericInstance(model, self._steps)
+        return GenericInstance(model, self._steps, self._partition)
+
+    @cached_property
+    def _partition(self) -> Partition:
+        return Partition.of(self.model_of(self.example_theta))
 
     @cached_property
     def _steps(self) -> Steps:

@@ -1,19 +1,24 @@
 """An instance that is known only by its model."""
 
-from dataclasses import replace
+from functools import cached_property
 
 from hmip_lab.arrays import Floats
-from hmip_lab.errors import SolveError
 from hmip_lab.mip.model import Model
-from hmip_lab.mip.result import Options
-from hmip_lab.mip.solvers import solve
+from hmip_lab.problems.generic.blocks import Partition
+from hmip_lab.problems.generic.levels import Levels
+from hmip_lab.problems.generic.search import Search
 from hmip_lab.problems.generic.steps import Steps
 from hmip_lab.problems.instance import Answer, Instance
 
+LOWER_NODES = 300  # of each block
+
 
 class GenericInstance(Instance):
-    def __init__(self, model: Model, steps: Steps) -> None:
+    known: Floats | None = None  # a verified solution that came with it; for labels, never answers
+
+    def __init__(self, model: Model, steps: Steps, partition: Partition) -> None:
         self._model = model
+        self._partition = partition
         self.steps = steps
         self.maximize = model.maximize
 
@@ -25,6 +30,10 @@ class GenericInstance(Instance):
     def upper_count(self) -> int:
         return len(self.steps.least)
 
+    @cached_property
+    def levels(self) -> Levels:
+        return Levels(self._model, self._partition)
+
     def model(self) -> Model:
         return self._model
 
@@ -35,10 +44,13 @@ class GenericInstance(Instance):
         return self.steps.values(decision)
 
     def lower(self, decision: Floats) -> Answer:
-        try:
-            return super().lower(decision)
-        except SolveError:
-            result = solve(self._model, "highs", Options(solution_limit=1))
-            if result.values is None:
-                raise
-            return replace(Answer(result.values, result.objective), repaired=True)
+        """The best completion within a node limit, or a repaired answer if there is none."""
+        search, x = Search(self.levels), self.upper_values(decision)
+        search.visit(x)
+        search.settle(LOWER_NODES)
+        if search.best is None:
+            search.repair(x)
+        return search.answer(self._model)
+
+    def relaxation(self) -> float:
+        return self.levels.relaxation.bound / self.levels.scale + self._model.offset

@@ -1,0 +1,61 @@
+"""One HiGHS model that stays alive, for many solves that differ in sides, bounds or costs."""
+
+import math
+from typing import NamedTuple
+
+import highspy
+import numpy as np
+
+from hmip_lab.arrays import Floats
+from hmip_lab.mip.model import Model
+from hmip_lab.mip.solvers.highs import _load
+
+GAP = 1e-7
+
+
+class Point(NamedTuple):
+    """Without a point, `values` is None, and `bound` is +∞ only if there is proven to be none."""
+
+    values: Floats | None
+    bound: float
+    duals: Floats | None = None
+
+
+class Session:
+    """Each relaxation starts from the last basis. Its limits count nodes, never seconds."""
+
+    def __init__(self, model: Model) -> None:
+        self._highs = highspy.Highs()
+        self._set(output_flag=False, threads=1, mip_rel_gap=GAP, mip_abs_gap=0.0)
+        _load(self._highs, model, None)
+        self._rows = np.arange(len(model.rows), dtype=np.int32)
+        self._is_integer = bool(model.integer.any())
+
+    def set_sides(self, lower: Floats, upper: Floats) -> None:
+        self._highs.changeRowsBounds(len(self._rows), self._rows, lower, upper)
+
+    def relax(self) -> Point:
+        self._set(solve_relaxation=True, objective_bound=math.inf)
+        self._highs.run()
+        if self._highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            return Point(None, math.inf if self._is_infeasible() else -math.inf)
+        solution, objective = self._highs.getSolution(), self._highs.getObjectiveValue()
+        return Point(np.array(solution.col_value), objective, np.array(solution.row_dual))
+
+    def branch(self, nodes: int, cutoff: float = math.inf) -> Point:
+        if not self._is_integer:
+            return self.relax()
+        self._highs.clearSolver()  # or the last solution would be taken as a start
+        self._set(solve_relaxation=False, mip_max_nodes=nodes, objective_bound=float(cutoff))
+        self._highs.run()
+        info = self._highs.getInfo()
+        if info.primal_solution_status != highspy.kSolutionStatusFeasible:
+            return Point(None, cutoff if self._is_infeasible() else -math.inf)
+        return Point(np.array(self._highs.getSolution().col_value), info.mip_dual_bound)
+
+    def _is_infeasible(self) -> bool:
+        return bool(self._highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible)
+
+    def _set(self, **options: float) -> None:
+        for name, value in options.items():
+            self._highs.setOptionValue(name, value)

@@ -1,0 +1,178 @@
+"""Relaxes, or branches on, every block of a program in one compiled call."""
+
+import numpy as np
+
+from hmip_lab.arrays import Bools, Floats, Ints
+from hmip_lab.problems.generic.simplex import (
+    CUT_OFF,
+    FAILED,
+    FAR,
+    INFEASIBLE,
+    SOLVED,
+    Block,
+    optimise,
+    restart,
+)
+from hmip_lab.problems.kernels import kernel
+
+INTEGRALITY = 1e-7
+PATIENCE = 1000  # nodes beyond the limit, while a block has no solution and no cutoff
+PARENT, VARIABLE, IS_UP = 0, 1, 2
+SIDE, BOUND, DISTANCE = 0, 1, 2
+
+
+@kernel
+def solve_blocks(
+    whole: Block,
+    starts: Ints,
+    cold: Bools,
+    nodes: int,
+    room: float,
+    best: Floats,
+    bounds: Floats,
+) -> tuple[int, int, float]:
+    """Solve each block's relaxation; with `nodes`, go on to an integral point in `best`.
+
+    `starts` has each block's first variable, row and entry of the inverse. The points may cost
+    `room` more than the relaxations in all. Gives the status, the block where it arose, and the
+    objective or violation. `bounds` gets each block's lower bound.
+    """
+    total = 0.0
+    for index in range(len(cold)):
+        (v0, r0, i0), (v1, r1, i1) = starts[index], starts[index + 1]
+        b = Block(
+            whole.column_start[v0 : v1 + 1],
+            whole.column_rows,
+            whole.column_entries,
+            whole.row_start[r0 : r1 + 1],
+            whole.row_columns,
+            whole.row_entries,
+            whole.integer[v0:v1],
+            whole.cost[v0:v1],
+            whole.lower[v0:v1],
+            whole.upper[v0:v1],
+            whole.value[v0:v1],
+            whole.reduced[v0:v1],
+            whole.is_basic[v0:v1],
+            whole.basic[r0:r1],
+            whole.weight[r0:r1],
+            whole.ray[r0:r1],
+            whole.inverse[i0:i1],
+        )
+        if cold[index]:
+            restart(b)
+            cold[index] = False
+        status, objective = _relax(b, np.inf)
+        bounds[index] = objective
+        if status == SOLVED and nodes:
+            relaxed = objective
+            status, objective, bounds[index] = _branch(b, nodes, relaxed + room, best[v0:v1])
+            room -= objective - relaxed
+        if status != SOLVED:
+            return status, index, objective
+        total += objective
+    return SOLVED, 0, total
+
+
+@kernel
+def _relax(b: Block, cutoff: float) -> tuple[int, float]:
+    status, objective = FAILED, 0.0
+    for _ in range(2):
+        status, objective = optimise(b, cutoff)
+        far = 0
+        for v in range(len(b.value)):
+            far += abs(b.value[v]) >= FAR
+        if status != FAILED and not far:
+            return status, objective
+        restart(b)
+    return FAILED, objective
+
+
+@kernel
+def _branch(b: Block, limit: int, cutoff: float, best: Floats) -> tuple[int, float, float]:
+    """Dives from the open node of least bound. Gives the status, the objective and a bound."""
+    n = len(b.value)
+    root_lower, root_upper = b.lower.copy(), b.upper.copy()
+    size = 2 * (limit + n + PATIENCE) + 3
+    links, facts = np.empty((size, 3), np.int64), np.empty((size, 3))
+    waiting = np.empty(size, np.int64)
+    gains, trials = np.zeros(2 * n + 2), np.zeros(2 * n + 2)  # pseudo-costs; the last two pool all
+    node, made, waiting_count, found, dropped = 0, 1, 0, False, np.inf
+    facts[0, BOUND] = -np.inf
+    for visited in range(limit + n + PATIENCE):
+        target = cutoff - 1e-9 * (1.0 + abs(cutoff)) if cutoff < np.inf else cutoff
+        status, objective = _relax(b, target)
+        if status == FAILED:
+            dropped = min(dropped, facts[node, BOUND])
+        elif node and status != INFEASIBLE:
+            gain = max(objective - facts[node, BOUND], 0.0) / facts[node, DISTANCE]
+            for key in (links[node, VARIABLE], n):
+                gains[2 * key + links[node, IS_UP]] += gain
+                trials[2 * key + links[node, IS_UP]] += 1.0
+        v = _branching_variable(b, gains, trials) if status == SOLVED else -1
+        if v >= 0:
+            floor = np.floor(b.value[v])
+            for up in range(2):
+                child = made + up
+                links[child, PARENT], links[child, VARIABLE], links[child, IS_UP] = node, v, up
+                facts[child, SIDE], facts[child, BOUND] = floor + up, objective
+                facts[child, DISTANCE] = abs(floor + up - b.value[v])
+            up = int(b.value[v] - floor > 0.3)  # raising one usually settles several others
+            node, waiting[waiting_count] = made + up, made + 1 - up
+            made, waiting_count = made + 2, waiting_count + 1
+            _narrow(b, v, up, floor + up)
+            continue
+        if status == SOLVED:
+            found, cutoff, target = True, objective, objective - 1e-9 * (1.0 + abs(objective))
+            for v in range(n):
+                best[v] = b.value[v]
+        chosen = waiting_count - 1
+        if cutoff < np.inf:
+            for at in range(waiting_count):
+                if facts[waiting[at], BOUND] < facts[waiting[chosen], BOUND]:
+                    chosen = at
+        spent = visited + 1 >= limit and cutoff < np.inf  # a dive is never broken off
+        if spent or chosen < 0 or facts[waiting[chosen], BOUND] >= target:
+            node = -1
+            break
+        node, waiting_count = waiting[chosen], waiting_count - 1
+        waiting[chosen] = waiting[waiting_count]
+        for v in range(n):
+            b.lower[v], b.upper[v] = root_lower[v], root_upper[v]
+        step = node
+        while step:
+            _narrow(b, links[step, VARIABLE], links[step, IS_UP], facts[step, SIDE])
+            step = links[step, PARENT]
+    for v in range(n):
+        b.lower[v], b.upper[v] = root_lower[v], root_upper[v]
+    bound = min(cutoff, dropped, facts[node, BOUND] if node >= 0 else np.inf)
+    for at in range(waiting_count):
+        bound = min(bound, facts[waiting[at], BOUND])
+    if found:
+        return SOLVED, cutoff, bound
+    return (FAILED if cutoff == np.inf and bound < np.inf else CUT_OFF), cutoff, bound
+
+
+@kernel
+def _narrow(b: Block, v: int, up: int, side: float) -> None:
+    if up:
+        b.lower[v] = max(b.lower[v], side)
+    else:
+        b.upper[v] = min(b.upper[v], side)
+
+
+@kernel
+def _branching_variable(b: Block, gains: Floats, trials: Floats) -> int:
+    """The fractional variable whose two branches promise most, or -1."""
+    chosen, most, n = -1, -1.0, len(b.value)
+    for r in range(len(b.basic)):
+        v = b.basic[r]
+        fraction = b.value[v] - np.floor(b.value[v])
+        if b.integer[v] and INTEGRALITY < fraction < 1.0 - INTEGRALITY:
+            score = fraction * (1.0 - fraction)
+            for up in range(2):
+                key = 2 * v + up if trials[2 * v + up] else 2 * n + up
+                score *= (gains[key] + 1e-6) / max(trials[key], 1.0)
+            if score > most:
+                chosen, most = v, score
+    return chosen

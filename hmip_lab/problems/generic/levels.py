@@ -1,0 +1,88 @@
+"""An instance taken apart: its upper rows, its lower blocks, and its relaxation."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from hmip_lab.arrays import Bools, Floats
+from hmip_lab.errors import InputError, SolveError
+from hmip_lab.mip.model import Model
+from hmip_lab.mip.solvers.normal_form import normal_form
+from hmip_lab.mip.solvers.session import Session
+from hmip_lab.problems.generic.blocks import Folded, Partition
+from hmip_lab.problems.generic.parts import Parts, piece
+
+
+class Relaxation(NamedTuple):
+    values: Floats
+    duals: Floats
+    reduced: Floats
+    bound: float
+
+
+class Levels:
+    """All here is in terms of the folded model, without the constant, its costs times `scale`."""
+
+    def __init__(self, model: Model, known: Partition) -> None:
+        model.require_finite()
+        normal, self.scale = normal_form(model)
+        matrix = normal.rows.matrix.copy()
+        matrix.eliminate_zeros()
+        normal = replace(normal, rows=replace(normal.rows, matrix=matrix))
+        if (normal.col_lower > normal.col_upper).any() or (
+            normal.rows.lower > normal.rows.upper
+        ).any():
+            raise InputError("The model has no feasible solution: two of its bounds cross.")
+        self.folded = folded = Folded(normal, known if known.fits(normal) else Partition.of(normal))
+        self.model, self.count = folded.model, folded.upper_count
+        columns, rows = np.arange(len(self.model.cost)), np.arange(len(self.model.rows))
+        self.top = piece(self.model, columns[: self.count], rows[: folded.upper_rows])
+        bottom = piece(self.model, columns[self.count :], rows[folded.upper_rows :])
+        self.bottom = Parts(bottom, folded.counts)
+        self.links = self.model.rows.matrix[folded.upper_rows :, : self.count]
+        self.links_by_variable = self.links.T.tocsr()
+        self.whole = Parts(self.model)
+
+    @cached_property
+    def relaxation(self) -> Relaxation:
+        point = self.whole.session().relax()
+        if point.values is not None and point.duals is not None:
+            reduced, bound = self._lagrangian(point.duals)
+            if bound >= point.bound - 1e-6 * (1 + abs(point.bound)):
+                return Relaxation(point.values, point.duals, reduced, bound)
+        point = Session(self.model).relax()
+        if point.bound == math.inf:
+            raise InputError("The model has no feasible solution.")
+        if point.values is None or point.duals is None:
+            raise SolveError("The model's relaxation is unbounded, or HiGHS failed on it.")
+        return Relaxation(point.values, point.duals, self._lagrangian(point.duals)[0], point.bound)
+
+    @cached_property
+    def switches(self) -> Bools:
+        """The binary upper variables that have their rows, and those rows' columns, to themselves.
+
+        What flipping several of them does to the Lagrangian bound adds up.
+        """
+        links, lower = abs(self.links_by_variable), abs(self.bottom.model.rows.matrix)
+        shared_rows = np.diff(self.links.indptr) > 1
+        top = self.top
+        alone = top.integer & (top.col_lower == 0) & (top.col_upper == 1)
+        alone &= links @ shared_rows == 0
+        reach = links[np.flatnonzero(alone)] @ lower
+        shared_columns = np.bincount(reach.indices, minlength=lower.shape[1]) > 1
+        alone[alone] = reach @ shared_columns == 0
+        return alone
+
+    def _lagrangian(self, duals: Floats) -> tuple[Floats, float]:
+        """The reduced costs, and a bound that holds for any duals, however they were found."""
+        model = self.model
+        reduced = model.cost - duals @ model.rows.matrix
+        slopes = np.concatenate([reduced, duals])
+        lower = np.concatenate([model.col_lower, model.rows.lower])
+        upper = np.concatenate([model.col_upper, model.rows.upper])
+        ends = np.where(slopes > 0, lower, upper)
+        noise = np.isinf(ends) & (np.abs(slopes) <= 1e-11 * np.abs(model.cost).max())
+        return reduced, float(slopes[~noise] @ ends[~noise])
