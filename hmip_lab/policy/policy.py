@@ -51,6 +51,12 @@ class Policy:
         """What each entry of θ is called in a table."""
         return self._problem.theta_names
 
+    def variable_names(self, theta: ArrayLike | None = None) -> list[str]:
+        """The names of a solution's x, then of its y. Only routing's depend on θ."""
+        problem = self._problem
+        given = problem.example_theta if theta is None else checked_theta(theta, self.theta_size)
+        return list(problem.instance(given).model().names)
+
     def solve(
         self,
         theta: ArrayLike,

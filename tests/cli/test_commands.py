@@ -29,7 +29,7 @@ def test_another_solver_accepts_the_solutions_of_sampled_models(name, cli, tmp_p
     assert cli("sample", policy, "--count", 2, "--seed", 0, "--out", "in")[0] == 0
     assert cli("solve", policy, "in/theta.csv", "--out", "out")[0] == 0
     rows = read_csv(tmp_path / "out" / "solutions.csv")
-    assert list(rows[0]) == ["name", "status", "objective", "bound", "conformal_bound", "seconds"]
+    assert ",".join(rows[0]).startswith("name,status,objective,bound,conformal_bound,seconds,")
     assert [row["name"] for row in rows] == ["0000", "0001"]
     for row in rows:
         scip = pyscipopt.Model()
@@ -66,15 +66,15 @@ def test_tables_and_instance_files_mix_and_a_name_stays_text(cli, tmp_path):
     ("inputs", "message"),
     [
         (["short.csv"], "short.csv"),
-        (["good.npy", "nan.npy"], "nan.npy"),
-        (["absent.csv"], "absent.csv"),
+        (["nan.npy"], "nan.npy"),
+        (["good.npy", "absent.csv"], "absent.csv"),
         (["small.txt"], "3 sites, 4 clients, but the policy is for 10 sites, 12 clients"),
         (["words.txt"], "neither an instance file nor a table"),
         (["model.mps"], "does not take whole models"),
         (["fits.txt", "FITS.dat"], "would both be"),
     ],
 )
-def test_solve_checks_all_its_input_before_it_writes(inputs, message, cli, tmp_path):
+def test_solve_writes_nothing_if_a_whole_input_is_unusable(inputs, message, cli, tmp_path):
     np.savetxt("short.csv", np.full((2, 99), 0.5), delimiter=",")
     np.save("good.npy", np.zeros(100))
     np.save("nan.npy", np.full(100, np.nan))

@@ -116,6 +116,11 @@ def test_a_pickle_is_refused_and_not_run(tmp_path):
         (lambda e: e["manifest.json"]["problem"].update(family="os.path"), "Unknown family"),
         (lambda e: e["manifest.json"]["policy"].update(effort=0), r"policy\.effort"),
         (lambda e: e.pop("calibration/scores.npy"), "missing: scores"),
+        (lambda e: e.update({"../outside.npy": b""}), "'../outside.npy', which is no part"),
+        (lambda e: e.update({"/problem/x.npy": b""}), "no part of a policy"),
+        (lambda e: e.update({"network/bias_1.npy": e["network/mean.npy"]}), "do not fit"),
+        (lambda e: e.update({"predictor/mean.npy": e["network/mean.npy"]}), "do not fit"),
+        (lambda e: e["manifest.json"].update(revision=99), "revision"),
     ],
 )
 def test_a_file_that_we_cannot_trust_is_refused(change, message, tmp_path):
