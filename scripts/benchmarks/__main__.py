@@ -10,7 +10,10 @@ from importlib import import_module
 from pathlib import Path
 
 # In order of importance, since a run may be stopped.
-SECTIONS = ("bounds",)
+SECTIONS = (
+    *("speed", "learning", "routes", "throughput", "overhead", "escalation", "bounds", "growth"),
+    *("cache", "models", "ablation", "paper", "public", "startup", "commands"),
+)
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
@@ -31,6 +34,7 @@ def parse() -> argparse.Namespace:
 
 def main() -> int:
     arguments = parse()
+    os.environ.setdefault("TQDM_DELAY", "2")  # no bars for what is over at once
     os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))  # before NumPy is imported
     from hmip_lab.files.atomic import write_text
     from scripts.benchmarks.bench import Bench

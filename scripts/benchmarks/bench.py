@@ -68,3 +68,8 @@ class Bench:
     def family(self, name: str, scale: str) -> Trained:
         """The default recipe's policy for a row of `sizes.PROBLEMS`, as all sections share it."""
         return self.trained(*self.sizes.overrides(name, scale))
+
+    def places(self, run_folder: Path | str) -> list[str]:
+        """Overrides that give a real `train` command the benchmark's label cache and workers."""
+        quoted = {"paths.root": self.labels_root, "hydra.run.dir": run_folder}
+        return [f"jobs={self.jobs}", *(f'{key}="{path}"' for key, path in quoted.items())]

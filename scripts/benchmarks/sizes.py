@@ -12,6 +12,8 @@ BINDING = "facloc, binding rows"
 PROBLEMS = {name: [f"problem={name}"] for name in FAMILIES} | {
     BINDING: ["problem=facloc", "problem.ratio=2", "problem.side_share=0.42"]
 }
+SOLVERS = {"highs": "HiGHS", "scip": "SCIP"}
+SOLVER_GAP = 1e-4
 
 
 class Target(NamedTuple):
@@ -30,11 +32,23 @@ TARGETS = {
     "routing": Target(0.005, 1000, 100),
     "routing_euclid": Target(0.02, 1000, 100),
 }
+LEARNING_MUST_HALVE_TIME = ("facloc", "routing_euclid", "production", "scheduling")
+
+
+class Runs(NamedTuple):
+    """What each solver gets."""
+
+    instances: int
+    seconds: float
 
 
 def data(train: int, evaluation: int, calibration: int, test: int) -> list[str]:
     counts = {"train": train, "eval": evaluation, "calibration": calibration, "test": test}
     return [f"data.{split}={count}" for split, count in counts.items()]
+
+
+def epochs(count: int) -> list[str]:
+    return [f"trainer.max_epochs={count}"]
 
 
 class Sizes:
@@ -44,10 +58,91 @@ class Sizes:
         def pick(full: T, brief: T) -> T:
             return brief if quick else full
 
-        # The scale that runs where a section asks for one, and what is added to every training.
-        self.scales = pick({}, {"paper": "default", "default": "default"})
-        self.training = pick([], [*data(64, 8, 10, 8), "trainer.max_epochs=2"])
+        few = [*data(64, 4, 10, 4), *epochs(2), "labels.effort=20", "labels.time_limit=0.1"]
+        # The scale that stands in for the one that a section asks for, and further overrides.
+        self.scales = pick({}, {"paper": "default"})
+        self.training = pick([], few)
         self.binding_data = pick(data(2000, 30, 20, 50), [])
+        self.binding_checks = pick(50, 2)
+
+        self.fresh_instances = pick(1000, 100)  # for a median and a 99th percentile
+        self.fresh_seconds = pick(10.0, 0.3)  # a slow policy gets fewer, as many as fit
+        self.passes = pick(3, 1)  # over the test split; an instance's time is their median
+        self.solver_runs = pick(
+            {
+                "facloc": Runs(16, 30),
+                BINDING: Runs(6, 8),
+                "knapsack": Runs(16, 10),
+                "knapsack_multi": Runs(4, 4),
+                "production": Runs(5, 15),
+                "scheduling": Runs(6, 5),
+                "routing": Runs(3, 12),
+                "routing_euclid": Runs(2, 30),
+            },
+            dict.fromkeys(TARGETS, Runs(1, 0.5)),
+        )
+
+        self.untrained_seconds = pick(0.7, 0.02)  # of the policy's solving, which sets the count
+        self.untrained_reach = 4  # its effort rises until it takes this many times as long
+        self.other_losses = pick(["gspo", "dual"], [])
+        self.pyvrp_instances = pick(10, 2)
+        self.pyvrp_multiples = [1, 10, 100]
+        self.throughput_steps = pick(12, 2)
+        self.throughput_models = pick(["small", "paper"], ["small"])
+        self.escalation_runs = pick(  # by gap: the policy's instances, and the solver's runs
+            {0.01: (100, Runs(12, 30)), 0.0: (8, Runs(8, 30))}, {0.01: (4, Runs(1, 2))}
+        )
+        self.bounds_seconds = pick(1.0, 0.05)
+
+        self.growth_training = [*data(8, 2, 2, 1), *epochs(1), "labels.effort=1"]
+        self.growth_training += ["labels.time_limit=0.5"]
+        self.growth_instances = pick(20, 3)
+        self.growth = pick(
+            {
+                "facloc": {"sites": 237, "clients": 237},
+                "knapsack": {"knapsacks": 316, "items": 316},
+                "knapsack_multi": {"knapsacks": 316, "items": 316},
+                "production": {"factories": 120},
+                "scheduling": {"tasks": 158, "scenarios": 158},
+                "routing": {"nodes": 323, "vehicles": 43},
+                "routing_euclid": {"nodes": 323, "vehicles": 43},
+            },
+            {"facloc": {"sites": 126, "clients": 126}},
+        )
+        self.cached_instances = pick(100_000, 1000)
+
+        self.paper_recipe = pick(["conformal.epochs=20"], ["model=small", "conformal.epochs=2"])
+        self.paper_tables = pick(
+            {
+                "knapsack": [*data(2000, 100, 100, 100), *epochs(5)],
+                "facloc": [*data(4000, 100, 100, 100), *epochs(3)],
+                "routing": [*data(600, 30, 30, 50), *epochs(4)],
+                "scheduling": [*data(300, 50, 50, 100), *epochs(2)],
+            },
+            {"knapsack": few},
+        )
+
+        self.model_runs = pick(
+            {
+                "sslp_5_25_50": Runs(1, 20),
+                "sslp_15_45_5": Runs(1, 20),
+                "dcap233_200": Runs(1, 10),
+                "series": Runs(4, 5),
+                "facloc": Runs(8, 10),
+            },
+            {"facloc": Runs(1, 1)},
+        )
+        self.exported_files = pick(200, 12)
+        self.model_training = pick([], [*epochs(1), "labels.time_limit=0.2"])
+        self.public_seconds = pick(10.0, 0.2)
+        self.public_files = pick(100, 2)  # of each folder, at most
+        self.base_files = pick(["cap41", "cap82", "cap121"], [])
+        self.base_file_data = data(500, 20, 20, 1)
+        self.started_families = pick(FAMILIES, ("facloc",))
+        self.compiled_families = pick(
+            ["facloc", "knapsack", "production", "scheduling", "routing"], []
+        )
+        self.commands = pick([["scale=tiny"], ["problem=facloc"], ["loss=gspo"]], [])
 
     def overrides(self, name: str, scale: str) -> list[str]:
         own = self.binding_data if name == BINDING else []

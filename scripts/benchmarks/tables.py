@@ -41,7 +41,9 @@ def ratio(value: float, floor: bool = False) -> str:
 
 
 def percent(share: float) -> str:
-    return f"{number(round(100 * share, 4), 2)}%" if math.isfinite(share) else "no solution"
+    if not math.isfinite(share):
+        return "no solution"
+    return f"{number(round(100 * share, 4) + 0.0, 2 if abs(share) < 1 else 3)}%"
 
 
 def verdict(met: bool, floor: bool = False) -> str:

@@ -1,0 +1,59 @@
+"""A very large label cache: the time to open it, and the memory to train on it."""
+
+import time
+from tempfile import TemporaryDirectory
+
+from hmip_lab.cli.label import labelled_splits
+from scripts.benchmarks.bench import Bench
+from scripts.benchmarks.processes import Finished, hmip_lab
+from scripts.benchmarks.sizes import data
+from scripts.benchmarks.tables import Table, duration, number, verdict
+
+OPEN_SECONDS, PEAK_BYTES = 5, 2e9
+
+
+def prepare(bench: Bench) -> None:
+    labelled_splits(bench.plan(*_overrides(bench)))
+    _training(bench)
+
+
+def tables(bench: Bench) -> list[Table]:
+    plan = bench.plan(*_overrides(bench))
+
+    def open_splits() -> float:
+        began = time.perf_counter()
+        labelled_splits(plan)
+        return time.perf_counter() - began
+
+    seconds = bench.timed("cache_opening", _overrides(bench), open_splits)
+    peak = _training(bench)["peak_bytes"]
+    opening = f"{OPEN_SECONDS} s, {verdict(seconds <= OPEN_SECONDS)}"
+    memory = f"{PEAK_BYTES / 1e9:g} GB, {verdict(peak < PEAK_BYTES)}"
+    return [
+        Table(
+            f"{bench.sizes.cached_instances:,} cached instances",
+            ["", "measured", "target"],
+            [
+                ["drawing every θ and reading its label", duration(seconds), opening],
+                ["peak memory of the whole command", f"{number(peak / 1e9)} GB", memory],
+            ],
+            f"`python train.py {' '.join(_overrides(bench))}`. The labels are cheap ones, of the "
+            "search at effort 1; they are as large as exact ones.",
+        )
+    ]
+
+
+def _overrides(bench: Bench) -> list[str]:
+    sizes = bench.sizes
+    counts = data(sizes.cached_instances, 10, 10, 10)
+    brief = ["labels.effort=1", "trainer.max_epochs=1", "baselines.instances=0"]
+    own_file = "problem.seed=1"
+    return [*sizes.overrides("facloc", "paper"), own_file, *counts, *brief]
+
+
+def _training(bench: Bench) -> Finished:
+    def run() -> Finished:
+        with TemporaryDirectory() as folder:
+            return hmip_lab("train", *_overrides(bench), *bench.places(folder))
+
+    return bench.prepared("cache_training", _overrides(bench), run)

@@ -1,0 +1,159 @@
+"""What learning adds: the untrained policy with more effort, and each family's own methods."""
+
+import math
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from hmip_lab.arrays import Floats
+from hmip_lab.policy.hierarchy import Hierarchy
+from scripts.benchmarks.bench import Bench
+from scripts.benchmarks.measures import (
+    Regret,
+    answering,
+    fresh,
+    median_seconds,
+    objectives,
+    seconds_each,
+    standard_error,
+)
+from scripts.benchmarks.sizes import FAMILIES, LEARNING_MUST_HALVE_TIME
+from scripts.benchmarks.tables import Table, duration, number, percent, ratio, verdict
+from scripts.benchmarks.training import Trained
+
+STEP = 1.3  # between the efforts tried
+RUNGS = 20  # at most; a search that has ended by itself takes no longer with more effort
+EFFORTS = (1, 3, 10)
+
+
+def prepare(bench: Bench) -> None:
+    for name in FAMILIES:
+        bench.family(name, "paper")
+    _by_effort(bench)
+
+
+def tables(bench: Bench) -> list[Table]:
+    return [_untrained(bench), _own_methods(bench), _by_effort(bench)]
+
+
+def _rung(hierarchy: Hierarchy, thetas: Floats) -> tuple[float, Floats]:
+    answer, reached = answering(hierarchy), []
+    answer(thetas[0])
+    seconds = seconds_each(lambda theta: reached.append(answer(theta).objective), thetas)
+    return float(np.mean(seconds)), np.array(reached)
+
+
+def _climb(bench: Bench, trained: Trained) -> dict[str, Any]:
+    """Two objectives on one instance differ as their regrets do, so this needs no labels."""
+    sizes, hierarchy = bench.sizes, trained.hierarchy
+    thetas = fresh(trained, sizes.fresh_instances, sizes.untrained_seconds)
+    seconds, target = _rung(hierarchy, thetas)
+    untrained, rungs = replace(hierarchy, network=None), list[dict[str, Any]]()
+    effort = math.ceil(hierarchy.settings.effort / 2)
+    for _ in range(RUNGS):
+        taken, reached = _rung(untrained.at_effort(effort), thetas)
+        excess = (reached - target) / np.abs(target)
+        rungs.append(
+            {"effort": effort, "time": taken / seconds, "excess": excess.mean()}
+            | {"error": standard_error(excess)}
+        )
+        caught_up = any(rung["excess"] <= 0 for rung in rungs)
+        if taken >= seconds * (1 if caught_up else sizes.untrained_reach):
+            break
+        effort = math.ceil(STEP * effort)
+    equal = next((rung for rung in rungs if rung["time"] >= 1), rungs[-1])
+    test = trained.splits["test"].thetas
+    return {
+        "instances": len(thetas),
+        "rungs": rungs,
+        "equal": equal,
+        "policy": objectives(hierarchy, test),
+        "untrained": objectives(untrained.at_effort(equal["effort"]), test),
+    }
+
+
+def _untrained(bench: Bench) -> Table:
+    rows, sizes = [], bench.sizes
+    for name in FAMILIES:
+        trained = bench.family(name, "paper")
+        settings = [name, trained.key, sizes.untrained_seconds, sizes.untrained_reach]
+        found = bench.timed("untrained", settings, partial(_climb, bench, trained))
+        equal, labels = found["equal"], trained.splits["test"].labels
+        same = next((rung for rung in found["rungs"] if rung["excess"] <= 0), None)
+        needed, floor = (same or found["rungs"][-1])["time"], same is None
+        rows.append(
+            [
+                *(name, f"{trained.hierarchy.settings.effort} and {equal['effort']}"),
+                *(Regret.of(found[method], labels).spelt() for method in ("policy", "untrained")),
+                f"{percent(equal['excess'])} ± {number(round(100 * equal['error'], 4), 2)}",
+                *(str(found["instances"]), ratio(needed, floor)),
+                f"2×, {verdict(needed >= 2, floor)}" if name in LEARNING_MUST_HALVE_TIME else "",
+            ]
+        )
+    return Table(
+        "Against the untrained policy",
+        [
+            *("family", "efforts of equal time", "regret", "untrained", "untrained is worse by"),
+            *("fresh instances", "its time for the same regret", "target"),
+        ],
+        rows,
+        f"Its effort starts at half the policy's and rises by a factor of {STEP} a step. Equal "
+        "time is the first step that takes at least the policy's time; both include the certain "
+        "bound. Regret is on the test split. The other columns pair the two on fresh instances.",
+    )
+
+
+def _own_methods(bench: Bench) -> Table:
+    def measure(trained: Trained) -> dict[str, Any]:
+        problem, thetas = trained.hierarchy.problem, trained.splits["test"].thetas
+        answers = [problem.instance(theta).heuristic() for theta in thetas]
+        return {
+            "objectives": [math.inf if each is None else each.objective for each in answers],
+            "seconds": median_seconds(lambda t: problem.instance(t).heuristic(), thetas, 1),
+            "policy": median_seconds(trained.policy.solve, thetas, 1),
+        }
+
+    rows = []
+    for name in FAMILIES:
+        trained = bench.family(name, "paper")
+        problem, labels = trained.hierarchy.problem, trained.splits["test"].labels
+        found = bench.timed("own_methods", [name, trained.key], partial(measure, trained))
+        cells = ["", "", ""]
+        if method := problem.instance(problem.example_theta).heuristic_name:
+            regret = Regret.of(found["objectives"], labels).spelt()
+            cells = [method.replace("_", " "), regret, duration(np.mean(found["seconds"]))]
+        proven = np.mean([label.status == "optimal" for label in labels])
+        exact = duration(float(np.mean([label.seconds for label in labels])))
+        rows.append([name, duration(np.mean(found["policy"])), *cells, exact, f"{proven:.0%}"])
+    header = ["family", "policy's time", "method without learning", "its regret", "its time"]
+    return Table(
+        "Each family's own methods",
+        [*header, "exact labeller's time", "proven"],
+        rows,
+        "Means on the test split. The labeller's times are those that its labels record.",
+    )
+
+
+def _by_effort(bench: Bench) -> Table:
+    def regrets(trained: Trained, learned: bool) -> list[str]:
+        hierarchy = trained.hierarchy if learned else replace(trained.hierarchy, network=None)
+        test, own = trained.splits["test"], hierarchy.settings.effort
+        reached = bench.prepared(
+            "efforts",
+            [trained.key, learned, EFFORTS],
+            lambda: [objectives(hierarchy.at_effort(e), test.thetas) for e in (*EFFORTS, own)],
+        )
+        return [Regret.of(each, test.labels).spelt() for each in reached]
+
+    rows = []
+    for scale in ("default", "paper"):
+        trained = bench.family("facloc", scale)
+        rows.append([scale, "untrained", *regrets(trained, False)])
+        rows.append([scale, trained.plan.loss.name, *regrets(trained, True)])
+        for loss in bench.sizes.other_losses if scale == "default" else []:
+            other = bench.trained(*bench.sizes.overrides("facloc", scale), f"loss={loss}")
+            rows.append([scale, loss, *regrets(other, True)])
+    header = ["scale", "policy", *map(str, EFFORTS), "its own effort"]
+    return Table("Regret by effort on `facloc`", header, rows)

@@ -1,0 +1,108 @@
+"""Cold solves by a general solver, and what they say about a policy's answers."""
+
+import time
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache, partial
+from typing import NamedTuple, TypedDict
+
+from hmip_lab.arrays import Floats
+from hmip_lab.data.cache import theta_key
+from hmip_lab.mip.builder import ModelBuilder
+from hmip_lab.mip.model import Model
+from hmip_lab.mip.result import Options, Status, meets
+from hmip_lab.mip.solvers import solve
+from hmip_lab.problems.problem import Problem
+from scripts.benchmarks.bench import Bench
+from scripts.benchmarks.sizes import SOLVER_GAP
+from scripts.benchmarks.tables import duration, ratio
+
+
+class Run(TypedDict):
+    """Times count from before the model is built."""
+
+    seconds: float
+    proven: bool
+    objective: float
+    bound: float
+    progress: list[tuple[float, float]]
+
+
+class Wait(NamedTuple):
+    """A mean time. It is a floor if any of its runs was cut short."""
+
+    seconds: float
+    cut_short: int
+
+    def __str__(self) -> str:
+        return duration(self.seconds, self.cut_short > 0)
+
+    def over(self, seconds: float) -> str:
+        return ratio(self.seconds / seconds, self.cut_short > 0)
+
+
+def cold_solve(build: Callable[[], Model], solver: str, gap: float, limit: float) -> Run:
+    _load(solver)
+    began = time.perf_counter()
+    model = build()
+    building = time.perf_counter() - began
+    result = solve(model, solver, Options(gap=gap, time_limit=limit, progress=True))
+    return Run(
+        seconds=building + result.seconds,
+        proven=result.status == Status.OPTIMAL,
+        objective=result.objective,
+        bound=result.bound,
+        progress=[(building + at, objective) for at, objective in result.progress],
+    )
+
+
+def cold_solves(
+    bench: Bench,
+    problem: Problem,
+    thetas: Floats,
+    solver: str,
+    limit: float,
+    gap: float = SOLVER_GAP,
+) -> list[Run]:
+    """A record for each θ. None depends on a policy, so training again keeps them."""
+
+    def build(theta: Floats) -> Model:
+        return problem.instance(theta).model()
+
+    name, fingerprint = problem.settings.name, problem.fingerprint()
+    return [
+        bench.timed(
+            "solver",
+            [name, solver, gap, limit, fingerprint, theta_key(theta).hex()],
+            partial(cold_solve, partial(build, theta), solver, gap, limit),
+        )
+        for theta in thetas
+    ]
+
+
+def to_proof(runs: Sequence[Run]) -> Wait:
+    return _mean([(run["seconds"], not run["proven"]) for run in runs])
+
+
+def to_objective(runs: Sequence[Run], objectives: Iterable[float]) -> Wait:
+    """A solver that ends within its gap, just short of the objective, counts as there."""
+    waits = []
+    for run, wanted in zip(runs, objectives, strict=False):
+        reached = [at for at, objective in run["progress"] if meets(wanted, objective)]
+        waits.append((reached[0], False) if reached else (run["seconds"], not run["proven"]))
+    return _mean(waits)
+
+
+def fastest(waits: Iterable[Wait]) -> Wait:
+    return min(waits, key=lambda wait: wait.seconds)
+
+
+def _mean(waits: list[tuple[float, bool]]) -> Wait:
+    return Wait(sum(seconds for seconds, _ in waits) / len(waits), sum(cut for _, cut in waits))
+
+
+@cache
+def _load(solver: str) -> None:
+    """Solve a trifle, so that loading the library is not charged to an instance."""
+    builder = ModelBuilder()
+    builder.add(builder.rows("row", 1, upper=1), builder.variables("x", 2, cost=-1, integer=True))
+    solve(builder.build(), solver)

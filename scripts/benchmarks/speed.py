@@ -1,0 +1,185 @@
+"""Each family at the paper's sizes, beside HiGHS and SCIP, and what its policy cost."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hmip_lab.arrays import Floats
+from scripts.benchmarks import binding
+from scripts.benchmarks.bench import Bench
+from scripts.benchmarks.measures import (
+    Regret,
+    checked_objective,
+    fresh,
+    median_seconds,
+    seconds_each,
+)
+from scripts.benchmarks.races import Run, Wait, cold_solves, fastest, to_objective, to_proof
+from scripts.benchmarks.sizes import SOLVER_GAP, SOLVERS, TARGETS
+from scripts.benchmarks.tables import Table, duration, number, percent, verdict
+from scripts.benchmarks.training import Trained
+
+
+@dataclass(frozen=True)
+class Race:
+    name: str
+    trained: Trained
+    answers: dict[str, Any]  # the policy's, on the test split
+    runs: dict[str, list[Run]]  # each solver's, on the first instances of that split
+
+    @property
+    def count(self) -> int:
+        return len(self.runs["highs"])
+
+    @property
+    def seconds(self) -> float:
+        return float(np.mean(self.answers["seconds"][: self.count]))
+
+    @property
+    def regret(self) -> Regret:
+        return Regret.of(self.answers["objectives"], self.trained.splits["test"].labels)
+
+    @property
+    def proofs(self) -> list[Wait]:
+        return [to_proof(runs) for runs in self.runs.values()]
+
+    @property
+    def arrivals(self) -> list[Wait]:
+        return [to_objective(runs, self.answers["objectives"]) for runs in self.runs.values()]
+
+
+def prepare(bench: Bench) -> None:
+    for name in TARGETS:
+        bench.family(name, "paper")
+    binding.cut_off(bench)
+
+
+def tables(bench: Bench) -> list[Table]:
+    races = [race(bench, name) for name in TARGETS]
+    return [_policies(bench, races), _solvers(bench, races), _targets(races), _costs(races)]
+
+
+def race(bench: Bench, name: str) -> Race:
+    trained, sizes = bench.family(name, "paper"), bench.sizes
+    problem, thetas = trained.hierarchy.problem, trained.splits["test"].thetas
+
+    def measure() -> dict[str, Any]:
+        solve = trained.policy.solve
+        return {
+            "seconds": median_seconds(solve, thetas, sizes.passes),
+            "fresh": seconds_each(
+                solve, fresh(trained, sizes.fresh_instances, sizes.fresh_seconds)
+            ),
+            "objectives": [checked_objective(problem.instance(t), solve(t)) for t in thetas],
+        }
+
+    settings = [name, trained.key, sizes.passes, sizes.fresh_instances, sizes.fresh_seconds]
+    answers = bench.timed("answers", settings, measure)
+    return Race(name, trained, answers, solver_runs(bench, name, trained, thetas))
+
+
+def solver_runs(bench: Bench, name: str, trained: Trained, test: Floats) -> dict[str, list[Run]]:
+    count, limit = bench.sizes.solver_runs[name]
+    problem = trained.plan.untrained.problem
+    return {solver: cold_solves(bench, problem, test[:count], solver, limit) for solver in SOLVERS}
+
+
+def _policies(bench: Bench, races: list[Race]) -> Table:
+    rows = []
+    for each in races:
+        times, tested = each.answers["fresh"], len(each.answers["objectives"])
+        spread = [duration(seconds) for seconds in np.percentile(times, [50, 99])]
+        rows.append(
+            [each.name, each.regret.spelt(error=True), str(tested), *spread, str(len(times))]
+        )
+    return Table(
+        "The policies",
+        ["family", "regret", "test instances", "median", "99th percentile", "fresh instances"],
+        rows,
+        "A time runs from θ to the answer with both bounds. Regret is a mean ± its standard error; "
+        "where labels are not proven, it lies between that to the best known solution and that to "
+        "the dual bound. Every answer on the test split passed the check against the whole model. "
+        + binding.sentence(bench),
+    )
+
+
+def _solvers(bench: Bench, races: list[Race]) -> Table:
+    names = SOLVERS.values()
+    return Table(
+        "The solvers",
+        [
+            *("family", "instances", "limit", "policy"),
+            *(f"{name} proves" for name in names),
+            *(f"{name} reaches the policy's objective" for name in names),
+        ],
+        [
+            [
+                *(each.name, str(each.count), f"{bench.sizes.solver_runs[each.name].seconds:g} s"),
+                duration(each.seconds),
+                *map(str, each.proofs + each.arrivals),
+            ]
+            for each in races
+        ],
+        "Means on the same instances, from θ, so with building the model. One cold solve to a gap "
+        f"of {SOLVER_GAP:g} gives both times. ≥ marks a floor: a run met its limit first. The "
+        "models are those of `Instance.model`: `facloc` without the rows y ≤ x, knapsacks with "
+        "switched capacities, and routing with lazy subtour rows.",
+    )
+
+
+def _targets(races: list[Race]) -> Table:
+    def against(wait: Wait, seconds: float, target: int | None) -> list[str]:
+        if target is None:
+            return [wait.over(seconds), ""]
+        met = verdict(wait.seconds / seconds >= target, wait.cut_short > 0)
+        return [wait.over(seconds), f"{target:,}×, {met}"]
+
+    rows = []
+    for each in races:
+        target, regret = TARGETS[each.name], each.regret
+        met = verdict(regret.to_bound <= target.regret, regret.to_best <= target.regret)
+        rows.append(
+            [
+                *(each.name, regret.spelt(), f"{percent(target.regret)}, {met}"),
+                *against(fastest(each.proofs), each.seconds, target.to_proof),
+                *against(fastest(each.arrivals), each.seconds, target.to_same_objective),
+            ]
+        )
+    header = ["family", "regret", "target", "faster than a proof", "target"]
+    return Table(
+        "Against the faster solver",
+        [*header, "sooner to the same objective", "target"],
+        rows,
+        "Ratios of mean times. A target above a floor, or inside a range, is undecided.",
+    )
+
+
+def _costs(races: list[Race]) -> Table:
+    def solves_to_pay(cost: float, wait: Wait, seconds: float) -> str:
+        saved = wait.seconds - seconds
+        return (
+            "≤ " * (wait.cut_short > 0) + f"{math.ceil(cost / saved):,}" if saved > 0 else "never"
+        )
+
+    rows = []
+    for each in races:
+        cost = each.trained.cost
+        total = cost["labelling"] + cost["training"]
+        rows.append(
+            [
+                *(each.name, f"{cost['labels']:,}"),
+                *(f"{number(cost[stage])} s" for stage in ("labelling", "training")),
+                solves_to_pay(total, fastest(each.proofs), each.seconds),
+                solves_to_pay(total, fastest(each.arrivals), each.seconds),
+            ]
+        )
+    header = ["family", "labels", "labelling", "training and calibration"]
+    return Table(
+        "The cost of a policy",
+        [*header, "solves to pay, against a proof", "against the same objective"],
+        rows,
+        "Seconds of one core, without the test split. A cached label counts with the time that it "
+        "once took.",
+    )
