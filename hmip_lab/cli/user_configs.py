@@ -22,7 +22,7 @@ from hmip_lab.files.limits import LIMITS, require_within
 from hmip_lab.files.text import read_text
 
 _EXTENSION = re.compile(r"\.ya?ml$", re.IGNORECASE)
-_PACKAGE_LINE = re.compile(r"^\s*#\s*@package:?[ \t]+(\S+)", re.MULTILINE)
+_PACKAGE_LINE = re.compile(r"^[ \t]*#[ \t]*@package:?[ \t]+(\S+)", re.MULTILINE)
 _PREAMBLE = re.compile(r"(?:[ \t]*(?:#.*|---[ \t]*|%YAML.*)?\n)*+")
 
 

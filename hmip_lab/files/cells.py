@@ -13,9 +13,9 @@ from hmip_lab.arrays import Floats
 from hmip_lab.errors import InputError
 from hmip_lab.files.limits import require_within
 from hmip_lab.files.numbers import parse_number
-from hmip_lab.files.text import place, quoted
+from hmip_lab.files.text import lines_of, place, quoted
 
-_BLANK = re.compile(r'[\s,;|"]*$|```')  # a Markdown fence comes along with a pasted table
+_BLANK = re.compile(r'[\s,;|"]*+$|```')  # a Markdown fence comes along with a pasted table
 _GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 _SWAP_MARKS = str.maketrans(",.", ".,")
 _NO_NUMBER = "is not a finite number. Write one such as 1234.5, with one decimal mark throughout"
@@ -33,7 +33,8 @@ class Row(NamedTuple):
 
 def split_rows(text: str, path: Path) -> tuple[list[Row], str]:
     """The rows that are not blank, and their separator."""
-    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if not _BLANK.match(line)]
+    require_within(text.count("\n"), "lines in a table", path)
+    lines = [(n, line) for n, line in enumerate(lines_of(text), 1) if not _BLANK.match(line)]
     if declared := lines and re.fullmatch(r'"?sep=([^"])"?[\s,;]*', lines[0][1], re.IGNORECASE):
         separator = declared[1]
         del lines[0]
@@ -41,16 +42,17 @@ def split_rows(text: str, path: Path) -> tuple[list[Row], str]:
         # Titles come first, so the last lines are the surest guide. Their numbers vote.
         votes = Counter[str]()
         for line in [line for _, line in reversed(lines) if not line.startswith("# ")][:9]:
+            line = line if len(line) < 5000 else line[:5000].rstrip("+-−eE")
             cells = line.replace('"', "").split(separator := _separator(line))
             votes[separator] += sum(is_number(cell.strip()) for cell in cells[:100])
         separator = max(votes, key=votes.__getitem__, default=" ")
-    rows, size = [], 0
+    _require_few_cells(lines, separator, path)
+    rows = []
     for number, line in lines:
         try:
             cells = _split(line.removeprefix("# "), separator)
         except csv.Error:
             raise InputError(f"{place(path, number)}: a quote is not closed.") from None
-        require_within(size := size + len(cells), "numbers", path)
         rows.append(Row(number, cells, line.startswith("# ")))
     return rows, separator
 
@@ -107,9 +109,17 @@ def is_number(cell: str) -> bool:
     return with_decimal_point(cell) is not None or with_decimal_comma(cell) is not None
 
 
+def _require_few_cells(lines: list[tuple[int, str]], separator: str, path: Path) -> None:
+    total = 0
+    for _, line in lines:
+        count = len(line.split()) if separator == " " else line.count(separator) + 1
+        require_within(count, "columns", path)
+        require_within(total := total + count, "numbers", path)
+
+
 def _separator(line: str) -> str:
     line = re.sub(r'"[^"]*"', "0", line).strip()
-    line = re.sub(r"\s*([,;|])\s*", r"\1", line)
+    line = re.sub(r"(?:(?<!\s)\s++)?([,;|])\s*", r"\1", line)
     for separator in ";\t|":
         if separator in line:
             return separator

@@ -33,6 +33,24 @@ class Layout(NamedTuple):
         )
 
 
+class _Columns:
+    """What each column holds, judged by the rows of the usual width."""
+
+    def __init__(self, data: list[Row]) -> None:
+        self.width = usual_width(data)
+        self.rows = {n: row.cells for n, row in enumerate(data) if len(row.cells) == self.width}
+
+    def is_text(self, index: int) -> bool:
+        return index >= self.width or not any(is_number(row[index]) for row in self.rows.values())
+
+    def is_label(self, index: int) -> bool:
+        """Text, or row numbers."""
+        return self.is_text(index) or any(
+            len(self.rows) > 1 and all(row[index] == str(n + first) for n, row in self.rows.items())
+            for first in (0, 1)
+        )
+
+
 def locate(rows: list[Row], columns: Sequence[str], separator: str, path: Path) -> Layout:
     start = next((i for i, row in enumerate(rows) if _is_data(row)), len(rows))
     keys = set(map(_key, columns))
@@ -79,8 +97,8 @@ def count_titles(above: list[Row], width: int, separator: str, path: Path) -> in
 
 
 def _by_name(header: Row, data: list[Row], columns: Sequence[str], path: Path) -> Layout:
-    names, where = header.cells, place(path, header.line)
-    if usual_width(data) == len(names) + 1 and len(names) > 1 and _is_label(data, 0):
+    names, where, below = header.cells, place(path, header.line), _Columns(data)
+    if below.width == len(names) + 1 and len(names) > 1 and below.is_label(0):
         names = ["", *names]  # R gives its row names no heading
     if not set(columns) <= set(names) and len(set(map(_key, columns))) == len(columns):
         spelling = {_key(column): column for column in columns}
@@ -92,7 +110,7 @@ def _by_name(header: Row, data: list[Row], columns: Sequence[str], path: Path) -
             raise InputError(f"{where}: the header {fault} {column}. {_expected(columns)}")
     for index, name in enumerate(names):
         is_label = _LABEL_NAME.fullmatch(name) if name or not index else False
-        if name not in wanted and not is_label and not _is_label(data, index):
+        if name not in wanted and not is_label and not below.is_label(index):
             raise InputError(
                 f"{where}, column {index + 1}: {quoted(name)} is not a column of this table. "
                 f"Remove it, or call it id. {_expected(columns)}"
@@ -100,19 +118,19 @@ def _by_name(header: Row, data: list[Row], columns: Sequence[str], path: Path) -
     position = {name: index for index, name in enumerate(names)}
     positions = [position[column] for column in columns]
     # A row may stop short of a closing note. If it stops short of an id, its cells may have moved.
-    numeric = [i for i, name in enumerate(names) if name in wanted or not _is_text(data, i)]
+    numeric = [i for i, name in enumerate(names) if name in wanted or not below.is_text(i)]
     return Layout(data, positions, range(numeric[-1] + 1, len(names) + 1))
 
 
 def _by_position(
     data: list[Row], columns: Sequence[str], path: Path, header: Row | None = None
 ) -> Layout:
-    names, labels = header.cells if header else [], 0
+    names, labels, below = header.cells if header else [], 0, _Columns(data)
     width = len(names) if any(len(row.cells) == len(names) for row in data) else 0
-    width = max(width, usual_width(data))
+    width = max(width, below.width)
     while width - labels > len(columns) and (
         (labels < len(names) and _LABEL_NAME.fullmatch(names[labels]))
-        or (len(columns) > 1 and _is_label(data, labels))
+        or (len(columns) > 1 and below.is_label(labels))
     ):
         labels += 1
     width = labels + len(columns)
@@ -142,21 +160,10 @@ def _is_data(row: Row) -> bool:
     return not row.is_comment and 2 * sum(map(is_number_like, filled)) >= len(filled)
 
 
-def _is_label(data: list[Row], index: int) -> bool:
-    """Whether a column holds text or row numbers, in the rows of the usual width."""
-    width = usual_width(data)
-    cells = {n: row.cells[index] for n, row in enumerate(data) if index < len(row.cells) == width}
-    counts = any(all(cell == str(n + first) for n, cell in cells.items()) for first in (0, 1))
-    return _is_text(data, index) or (len(cells) > 1 and counts)
-
-
-def _is_text(data: list[Row], index: int) -> bool:
-    width = usual_width(data)
-    return not any(is_number(row.cells[index]) for row in data if index < len(row.cells) == width)
-
-
 def _counts(cells: list[str], width: int) -> bool:
-    return any(cells == [str(n) for n in range(first, first + width)] for first in (0, 1))
+    return len(cells) == width and any(
+        cells == [str(n) for n in range(first, first + width)] for first in (0, 1)
+    )
 
 
 def _key(name: str) -> tuple[str, ...]:

@@ -19,7 +19,7 @@ _COUNTER_NAME = re.compile(
     r"row|no\.?|nr\.?|instance|scenario|sample|period|t|time|hour|day|week|month|year",
     re.IGNORECASE,
 )
-_NUMBER_WITH_UNIT = re.compile(r"[-+−($€£\s]*\d[\d.,' ]*[^\d]*")
+_NUMBER_WITH_UNIT = re.compile(r"[-+−($€£\s]*\d[\d.,' ]*+\D*")
 _MISSING = re.compile(r"|[-+]?(nan|inf|infinity)|n/?a|null|none|#.+", re.IGNORECASE)
 _DOTTED_DATE = re.compile(r"\d\d?\.\d\d?\.(\d\d|\d{4})")
 
@@ -65,15 +65,16 @@ def _split_header(
     rows: list[Row], width: int, numeric: list[int], separator: str, path: Path
 ) -> tuple[Row | None, list[Row]]:
     def holds_numbers(row: Row) -> bool:
-        cells = [row.cells[i] for i in numeric if i < len(row.cells)]
-        return not row.is_comment and len(row.cells) == width and all(map(is_number, cells))
+        is_whole = not row.is_comment and len(row.cells) == width
+        return is_whole and all(is_number(row.cells[i]) for i in numeric)
 
     start = next((i for i, row in enumerate(rows) if holds_numbers(row)), len(rows))
     data = [row for row in rows[start:] if not row.is_comment]
     above = [row for row in rows[:start] if not row.is_comment]
+    has_row_names = _are_row_names(data)
     for index, row in enumerate(above):
         # R gives its row names no heading.
-        lacks_index = len(row.cells) == width - 1 > 1 and _are_row_names(data)
+        lacks_index = len(row.cells) == width - 1 > 1 and has_row_names
         is_wide = len(row.cells) == width or (len(row.cells) > width and separator != " ")
         cells = [cell for cell in row.cells if not _MISSING.fullmatch(cell)]
         if (is_wide or lacks_index) and cells and not any(map(is_number, cells)):

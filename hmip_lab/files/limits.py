@@ -5,10 +5,12 @@ from hmip_lab.errors import InputError
 LIMITS = {
     "bytes": 2**28,  # of a file, and of what it unpacks to
     "lines": 10**7,
-    "characters in a line": 2**24,
-    "variables": 2 * 10**6,
-    "rows": 2 * 10**6,
+    "characters in a line": 2**23,
+    "variables": 10**6,
+    "rows": 10**6,
     "coefficients": 10**7,
+    "lines in a table": 2 * 10**6,
+    "columns": 10**6,
     "numbers": 2 * 10**7,
     "scenarios": 10**5,
     "characters of YAML": 2**20,

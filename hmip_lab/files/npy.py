@@ -26,7 +26,8 @@ def load(content: bytes, path: Path) -> np.ndarray:
     if array.dtype.kind not in "fiub":
         raise InputError(f"{path} holds {array.dtype} values. Save an array of real numbers.")
     require_within(max(array.size, *array.shape, 0), "numbers", path)
-    require_within(len(array) if array.ndim > 1 else 1, "rows", path)
+    require_within(len(array) if array.ndim > 1 else 1, "lines in a table", path)
+    require_within(array.shape[-1] if array.ndim else 1, "columns", path)
     return array
 
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+from array import array
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,7 +10,8 @@ import numpy as np
 
 from hmip_lab.arrays import Floats, Ints
 from hmip_lab.errors import InputError
-from hmip_lab.files.text import place, quoted, read_lines
+from hmip_lab.files.limits import require_within
+from hmip_lab.files.text import lines_of, place, quoted, read_text
 
 # Typeset and full-width signs, and Fortran's 1.5D+02.
 _RESPELL = str.maketrans("−–－．dD", "---.ee")
@@ -45,12 +47,18 @@ class Numbers:
         """Where a number stands; past the end, where the last one does."""
         return place(self.path, int(self.lines[min(index, len(self.lines) - 1)]))
 
+    def require_nonnegative(self) -> None:
+        if (negative := self.values < 0).any():
+            index = int(np.argmax(negative))
+            raise InputError(f"{self.place(index)}: {self.values[index]:g} is negative.")
+
 
 def read_numbers(path: Path) -> Numbers:
     """Read numbers separated by white space, skipping title lines before the first."""
-    values: list[float] = []
-    lines: list[int] = []
-    for line, text in enumerate(read_lines(path), 1):
+    content = read_text(path)
+    require_within(sum(map(len, map(str.split, lines_of(content)))), "numbers", path)
+    values, lines = array("d"), array("q")
+    for line, text in enumerate(lines_of(content), 1):
         tokens = text.split()
         if not values and tokens and not is_number_like(tokens[0]):
             continue
@@ -62,7 +70,7 @@ def read_numbers(path: Path) -> Numbers:
                     "Write numbers such as 1234.5, separated by spaces."
                 )
             values.append(value)
-        lines += [line] * len(tokens)
+        lines.extend([line] * len(tokens))
     if not values:
         raise InputError(f"{path} has no line that begins with a number.")
     return Numbers(path, np.array(values), np.array(lines))

@@ -5,11 +5,14 @@ import gzip
 import io
 import re
 import zlib
+from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 
 from hmip_lab.errors import InputError
+from hmip_lab.files.limits import LIMITS, require_within
 
-MAX_BYTES = 2**30  # of a file, and of what it unpacks to
+_PIECE = 2**20  # bytes or characters handled at once
 
 _BYTE_ORDER_MARKS = {  # UTF-32's begins like UTF-16's, so it comes first
     codecs.BOM_UTF32_LE: "utf-32",
@@ -28,7 +31,7 @@ _NOT_TEXT = {
     rb"\xd0\xcf\x11\xe0": "an Excel workbook. Save it as CSV",
     rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd": "packed with bzip2, xz or zstd. Unpack it, or use gzip",
 }
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
+_CONTROLS = [chr(code) for code in (*range(9), *range(14, 32))]
 _ODD_SPACE = re.compile("[\xa0\u2000-\u200a\u202f\u205f\u3000]")
 _INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060\ufeff]")
 
@@ -38,18 +41,23 @@ def read_text(path: Path) -> str:
     return decode(read_bytes(path), path)
 
 
-def read_lines(path: Path) -> list[str]:
+def read_lines(path: Path) -> Iterator[str]:
+    return lines_of(read_text(path))
+
+
+def lines_of(text: str) -> Iterator[str]:
     """Lines as an editor numbers them; `str.splitlines` also breaks at form feeds and the like."""
-    return read_text(path).split("\n")[:-1]
+    return chain.from_iterable(piece.split("\n") for piece in _pieces(text))
 
 
 def read_bytes(path: Path) -> bytes:
     """The file's content, unpacked if it is gzipped."""
     try:
         with path.open("rb") as file:
+            require_within(path.stat().st_size, "bytes", path)
             content = _read_capped(file, path)
         if content.startswith(b"\x1f\x8b"):
-            return _read_capped(gzip.GzipFile(fileobj=io.BytesIO(content)), path)
+            return _read_capped(gzip.GzipFile(fileobj=io.BytesIO(content)), f"{path}, unpacked,")
     except FileNotFoundError:
         raise InputError(f"{path} does not exist.") from None
     except IsADirectoryError:
@@ -73,17 +81,18 @@ def decode(content: bytes, path: Path) -> str:
             raise InputError(f"{path} is binary, or damaged {encoding.upper()} text.") from None
         # A legacy code page. The wrong one changes no number and keeps names distinct.
         text = content.decode("latin-1")
+    del content  # a large file is then held twice at most
     text = text.rstrip("\x1a\0\r\n")
     if "\r" in text:
-        text = re.sub(r"\r+\n|\r", "\n", text) if "\n" in text else text.replace("\r", "\n")
+        for end in ("\r\r\n", "\r\n", "\r"):
+            text = text.replace(end, "\n")
+    text += "\n"
+    _require_plain_lines(text, path)
     if not text.isascii():
-        text = _INVISIBLE.sub("", _ODD_SPACE.sub(" ", text))
-    if control := _CONTROL.search(text):
-        line = text.count("\n", 0, control.start()) + 1
-        raise InputError(f"{place(path, line)}: binary data where text was expected.")
-    if not text or text.isspace():
+        text = "".join(_INVISIBLE.sub("", _ODD_SPACE.sub(" ", p)) + "\n" for p in _pieces(text))
+    if text.isspace():
         raise InputError(f"{path} is empty.")
-    return text + "\n"
+    return text
 
 
 def place(path: Path, line: int) -> str:
@@ -95,14 +104,37 @@ def quoted(token: str) -> str:
     return repr(token if len(token) <= 40 else token[:40] + "…")
 
 
-def _read_capped(file: io.BufferedIOBase, path: Path) -> bytes:
-    chunks, size = [], 0
-    while chunk := file.read(2**20):
-        size += len(chunk)
-        if size > MAX_BYTES:
-            raise InputError(f"{path} holds more than the limit of {MAX_BYTES:,} bytes.")
-        chunks.append(chunk)
-    return b"".join(chunks)
+def _read_capped(file: io.BufferedIOBase, where: object) -> bytes:
+    content = io.BytesIO()
+    while chunk := file.read(_PIECE):
+        require_within(content.tell() + len(chunk), "bytes", where)
+        content.write(chunk)
+    return content.getvalue()
+
+
+def _require_plain_lines(text: str, path: Path) -> None:
+    def line_at(index: int) -> str:
+        return place(path, text.count("\n", 0, index) + 1)
+
+    # One search for each is many times faster than a regular expression for all.
+    if found := [index for index in map(text.find, _CONTROLS) if index >= 0]:
+        raise InputError(f"{line_at(min(found))}: binary data where text was expected.")
+    if len(text) > LIMITS["lines"]:
+        require_within(text.count("\n"), "lines", path)
+    start, longest = 0, LIMITS["characters in a line"]
+    while len(text) - start > longest:
+        if (end := text.rfind("\n", start, start + longest + 1)) < 0:
+            require_within(longest + 1, "characters in a line", f"{line_at(start)},")
+        start = end + 1
+
+
+def _pieces(text: str) -> Iterator[str]:
+    """Runs of whole lines, without the last line's end."""
+    start = 0
+    while start < len(text):
+        end = text.find("\n", min(start + _PIECE, len(text) - 1))
+        yield text[start:end]
+        start = end + 1
 
 
 def _wide_encoding(content: bytes) -> str | None:

@@ -4,7 +4,6 @@ import gzip
 import pytest
 
 from hmip_lab.errors import InputError
-from hmip_lab.files import text
 from hmip_lab.files.text import read_text
 
 TEXT = "café 1\n\n2 3\n"
@@ -51,11 +50,3 @@ def test_refuses_what_is_not_a_file(tmp_path, saved):
     ]:
         with pytest.raises(InputError, match=message):
             read_text(path)
-
-
-@pytest.mark.parametrize("pack", [bytes, gzip.compress])
-def test_caps_the_size(saved, monkeypatch, pack):
-    monkeypatch.setattr(text, "MAX_BYTES", 100)
-    assert len(read_text(saved(pack(b"1" * 100)))) == 101
-    with pytest.raises(InputError, match="limit of 100 bytes"):
-        read_text(saved(pack(b"1" * 101)))

@@ -1,11 +1,15 @@
 """Reads the LP format of CPLEX, as Gurobi, HiGHS, SCIP, PuLP and Pyomo write it."""
 
+from array import array
 from collections import deque
 from math import inf
 from pathlib import Path
 
+from scipy import sparse
+
 from hmip_lab.errors import InputError
-from hmip_lab.files.text import quoted, read_lines
+from hmip_lab.files.limits import require_within
+from hmip_lab.files.text import lines_of, quoted, read_text
 from hmip_lab.mip.formats.draft import SENSES, Draft
 from hmip_lab.mip.formats.lp_tokens import UNSUPPORTED, Token, split_heading, tokenize
 from hmip_lab.mip.model import Model
@@ -18,31 +22,53 @@ def read_lp(path: Path) -> Model:
 class _LpReader(Draft):
     def __init__(self, path: Path) -> None:
         super().__init__(path)
-        self.tokens: deque[Token] = deque()
+        text = read_text(path)
+        signs = sum(text.count(sign) - text.count(f"e{sign}") for sign in "+-")
+        require_within(signs, "coefficients", path)  # a quick refusal; `read_row` counts exactly
+        self.lines = enumerate(lines_of(text), 1)
+        self.tokens: deque[Token] = deque()  # the rest of one line; empty once the section ends
+        self.section: str | None = None
+        self.heading: tuple[str, str, str, int] | None = None  # that ended the section
         self.binaries: set[int] = set()
+        self.labels: set[str] = set()
+        self.values, self.indices, self.starts = array("d"), array("q"), array("q", [0])
 
     def read(self) -> Model:
-        section = None
-        for line, text in enumerate(read_lines(self.path), 1):
-            self.line, text = line, text.partition("\\")[0]
-            opened, word, rest = split_heading(text)
-            if opened and self.is_heading(section, opened, word, rest, text[0].isspace()):
-                self.read_section(section)
-                section, text = opened, rest
-                if opened == "objective":
-                    self.maximize = SENSES[word.lower()]
-            if section in (None, "end") and text.strip():
-                raise self.error(
-                    f"{quoted(text.strip())} is not LP here. A file runs from Minimize or "
-                    "Maximize to End, and a comment begins with \\"
-                )
-            self.tokens += tokenize(text, line)
-        if section != "end":
+        self.advance()
+        while self.heading:
+            (self.section, word, rest, self.line), self.heading = self.heading, None
+            if self.section == "objective":
+                self.maximize = SENSES[word.lower()]
+            self.add_tokens(rest)
+            self.advance()
+            self.read_section(self.section)
+        if self.section != "end":
             raise self.error("the file ends without End, so it may be cut off")
         for column in self.binaries:
             self.lower[column] = max(self.lower.get(column, 0.0), 0.0)
             self.upper[column] = min(self.upper.get(column, 1.0), 1.0)
-        return self.build()
+        shape = len(self.row_names), len(self.columns)
+        return self.build(sparse.csr_array((self.values, self.indices, self.starts), shape=shape))
+
+    def advance(self) -> None:
+        """Read lines until there is a token, or the section ends."""
+        last = self.line
+        while not self.tokens and not self.heading and (numbered := next(self.lines, None)):
+            self.line, text = numbered[0], numbered[1].partition("\\")[0]
+            opened, word, rest = split_heading(text)
+            if opened and self.is_heading(self.section, opened, word, rest, text[0].isspace()):
+                self.heading = opened, word, rest, self.line
+            else:
+                self.add_tokens(text)
+        self.line = last
+
+    def add_tokens(self, text: str) -> None:
+        if self.section in (None, "end") and text.strip():
+            raise self.error(
+                f"{quoted(text.strip())} is not LP here. A file runs from Minimize or "
+                "Maximize to End, and a comment begins with \\"
+            )
+        self.tokens += tokenize(text, self.line)
 
     def is_heading(
         self, section: str | None, opened: str, word: str, rest: str, is_indented: bool
@@ -81,7 +107,7 @@ class _LpReader(Draft):
             raise self.unexpected("+, - or Subject To")
 
     def read_row(self) -> None:
-        name = self.take("label") or f"R{len(self.row_names)}"
+        name = self.take("label")
         terms, constant = self.expression()
         relation = self.need("relation", "+, - or a relation such as <=")
         sides = {}
@@ -93,7 +119,14 @@ class _LpReader(Draft):
         if self.tokens and self.tokens[0].line == self.line and self.tokens[0].kind != "label":
             raise self.unexpected("a new line after the right-hand side, which is one number")
         lower, upper = sides.get("lower", -inf), sides.get("upper", inf)
-        self.add_row(name, terms, lower - constant, upper - constant)
+        # A repeated name cannot tell rows apart, so the row is named by its position.
+        self.add_row("" if name in self.labels else name, lower - constant, upper - constant)
+        self.labels.add(name)
+        self.indices.extend(terms)
+        self.values.extend(terms.values())
+        self.starts.append(len(self.values))
+        require_within(len(self.row_names), "rows", self.path)
+        require_within(len(self.values), "coefficients", self.path)
 
     def is_range(self) -> bool:
         """Whether more than a number follows a row's first relation on its line."""
@@ -165,6 +198,8 @@ class _LpReader(Draft):
         if not self.tokens or self.tokens[0].kind != kind:
             return ""
         _, text, self.line = self.tokens.popleft()
+        if not self.tokens:
+            self.advance()
         return text
 
     def need(self, kind: str, description: str) -> str:

@@ -17,7 +17,7 @@ UNSUPPORTED = {  # by the name of the section or token
     "pwl": "piecewise-linear objectives",
 }
 _HEADING = re.compile(
-    rf"""\s*(?:
+    rf"""\s*+(?:
       (?P<objective>{"|".join(SENSES)})
     | (?P<rows>subject\s+to|such\s+that|st\.?|s\.t\.?)
     | (?P<bounds>bounds?)
@@ -27,7 +27,7 @@ _HEADING = re.compile(
     | (?P<semi>semi-continuous|semis?)
     | (?P<sos>sos) | (?P<lazy>lazy\s+constraints) | (?P<cuts>user\s+cuts) | (?P<pwl>pwlobj)
     | (?P<end>end)
-    )(?:\s*:?\s*$|\s+(?=[^\s:<>=]))""",
+    )(?:\s*+:?\s*+$|\s++(?=[^\s:<>=]))""",
     re.IGNORECASE | re.VERBOSE,
 )
 _LETTER = r"[^\s+\-−–*^<>=≤≥:\[\]]"

@@ -4,8 +4,10 @@ from collections.abc import Callable, Iterator
 from math import inf
 from pathlib import Path
 
+from hmip_lab.files.limits import require_within
 from hmip_lab.files.text import quoted, read_lines
 from hmip_lab.mip.formats.draft import SENSES, Draft
+from hmip_lab.mip.formats.mps_entries import Entries
 from hmip_lab.mip.model import Model
 
 _UNSUPPORTED = {
@@ -18,6 +20,7 @@ _UNSUPPORTED = {
     "LAZYCONS": "lazy constraints",
     "USERCUTS": "user cuts",
 }
+_SECTIONS = {"NAME", "OBJSENSE", "OBJNAME", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA"}
 HEADINGS_WITH_VALUE = {"NAME", "OBJSENSE", "OBJNAME", "QSECTION", "QCMATRIX", "CSECTION"}
 _BOUNDS_WITH_VALUE = ("LO", "UP", "FX", "LI", "UI")
 _FIXED_BOUNDS = {"FR": (-inf, inf), "MI": (-inf, None), "PL": (None, inf), "BV": (0.0, 1.0)}
@@ -32,12 +35,14 @@ class MpsReader(Draft):
         super().__init__(path)
         self.objective: str | None = None
         self.kinds: dict[str, str] = {}
-        self.terms: dict[str, dict[int, float]] = {}
+        self.rows: dict[str, int] = {}  # N rows included
+        self.entries = Entries(self, self.rows)
         self.rhs: dict[str, float] = {}
         self.ranges: dict[str, float] = {}
         self.rhs_sets: set[str] = set()
         self.bound_sets: dict[int, str] = {}
         self.in_integers = False
+        self.section = "NAME"
 
     def read(self) -> Model:
         sections: dict[str, Callable[[list[str]], None]] = {
@@ -45,38 +50,74 @@ class MpsReader(Draft):
             "OBJSENSE": self.read_sense,
             "OBJNAME": self.read_objective_name,
             "ROWS": self.read_row,
-            "COLUMNS": self.read_column,
+            "COLUMNS": self.read_marker,
             "RHS": lambda fields: self.read_row_values(fields, self.rhs),
             "RANGES": lambda fields: self.read_row_values(fields, self.ranges),
             "BOUNDS": self.read_bound,
             "ENDATA": self.refuse_line,
         }
-        section = "NAME"
-        for line, text in enumerate(read_lines(self.path), 1):
-            self.line, fields = line, text.split()
-            if not fields or fields[0][0] == "*":
-                if section == "NAME" and text.strip() == "*SENSE:Maximize":
+        for line, text, fields in self.lines_without_entries():
+            self.line, word = line, fields[0].upper()
+            if word[0] == "*":
+                if self.section == "NAME" and text.strip() == "*SENSE:Maximize":
                     self.maximize = True  # PuLP states the sense nowhere else
-                continue
-            word = fields[0].upper()
-            if len(fields) == 1:
-                is_heading = word in sections or word in _UNSUPPORTED
-            else:
-                at_margin = section in ("NAME", "OBJSENSE") or not text[0].isspace()
-                is_heading = word in HEADINGS_WITH_VALUE and at_margin
-            if not is_heading or section == "ENDATA":
-                sections[section](fields)
+            elif not self.is_heading(text, fields):
+                sections[self.section](fields)
             elif word in _UNSUPPORTED:
                 raise self.unsupported(f"{_UNSUPPORTED[word]} ({word})")
             elif word == "NAME" and self.kinds:
                 self.refuse_line(fields)
             else:
-                section = word
+                if self.section == "COLUMNS":
+                    self.entries.convert()
+                self.section = word
                 if fields[1:] and word != "NAME":
                     sections[word](fields[1:])
-        if section != "ENDATA":
+        if self.section != "ENDATA":
             raise self.error("the file ends without ENDATA, so it may be cut off")
         return self.finish()
+
+    def lines_without_entries(self) -> Iterator[tuple[int, str, list[str]]]:
+        """Hands the entries under COLUMNS to `entries`, with little work for each line."""
+        pairs, marks = self.entries.pairs, self.entries.marks
+        name, column = None, 0
+        for line, text in enumerate(read_lines(self.path), 1):
+            fields = text.split()
+            count = len(fields)
+            if count != 5 or fields[0] != name:
+                if not count:
+                    continue
+                if not self.is_entry(text, fields):
+                    name = None
+                    yield line, text, fields
+                    continue
+                name, column = fields[0], self.column(fields[0])
+                if self.in_integers:
+                    self.integer.add(column)
+            pairs += fields[1:]
+            marks += line, column, count
+            if len(pairs) > 200_000:
+                self.entries.convert()
+        self.line = line
+
+    def is_heading(self, text: str, fields: list[str]) -> bool:
+        word = fields[0].upper()
+        if self.section == "ENDATA":
+            return False
+        if len(fields) == 1:
+            return word in _SECTIONS or word in _UNSUPPORTED
+        at_margin = self.section in ("NAME", "OBJSENSE") or not text[0].isspace()
+        return word in HEADINGS_WITH_VALUE and at_margin
+
+    def is_entry(self, text: str, fields: list[str]) -> bool:
+        if self.section != "COLUMNS" or len(fields) not in (3, 5) or fields[0][0] == "*":
+            return False
+        return not self.is_marker(fields) and not self.is_heading(text, fields)
+
+    def is_marker(self, fields: list[str]) -> bool:
+        return (
+            len(fields) > 2 and fields[-2].strip("'\"") == "MARKER" and fields[-2] not in self.kinds
+        )
 
     def refuse_line(self, fields: list[str]) -> None:
         raise self.error(
@@ -107,42 +148,31 @@ class MpsReader(Draft):
         name = fields[1]
         if name in self.kinds:
             raise self.error(f"row {name} is declared twice")
-        self.kinds[name], self.terms[name] = kind, {}
+        self.kinds[name], self.rows[name] = kind, len(self.rows)
+        require_within(len(self.rows), "rows", self.path)
         if kind == "N" and self.objective is None:
             self.objective = name
 
-    def read_column(self, fields: list[str]) -> None:
-        if len(fields) > 2 and fields[-2].strip("'\"") == "MARKER" and fields[-2] not in self.kinds:
-            marker = fields[-1].strip("'\"")
-            if marker not in ("INTORG", "INTEND"):
-                raise self.unsupported(f"{marker} markers")
-            self.in_integers = marker == "INTORG"
-            return
-        if len(fields) not in (3, 5):
+    def read_marker(self, fields: list[str]) -> None:
+        if not self.is_marker(fields):
             raise self.malformed(fields, "a column and one or two pairs of row and value")
-        column = self.column(fields[0])
-        if self.in_integers:
-            self.integer.add(column)
-        for row, token in self.pairs(fields[1:]):
-            if column in self.terms[row]:
-                raise self.error(f"column {fields[0]} has a second entry in row {row}")
-            self.terms[row][column] = self.number(token)
+        marker = fields[-1].strip("'\"")
+        if marker not in ("INTORG", "INTEND"):
+            raise self.unsupported(f"{marker} markers")
+        self.in_integers = marker == "INTORG"
 
     def read_row_values(self, fields: list[str], values: dict[str, float]) -> None:
         if not 2 <= len(fields) <= 5:
             raise self.malformed(fields, "a set's name and one or two pairs of row and value")
         if len(fields) % 2 and values is self.rhs:
             self.rhs_sets.add(fields[0])
-        for row, token in self.pairs(fields[len(fields) % 2 :]):  # the set's name is optional
+        pairs = fields[len(fields) % 2 :]  # the set's name is optional
+        for row, token in zip(pairs[::2], pairs[1::2], strict=True):
+            if row not in self.kinds:
+                raise self.error(f"row {quoted(row)} is not declared under ROWS")
             if row in values:
                 raise self.error(f"row {row} is given a second value")
             values[row] = self.limit(token)
-
-    def pairs(self, fields: list[str]) -> Iterator[tuple[str, str]]:
-        for row, token in zip(fields[::2], fields[1::2], strict=True):
-            if row not in self.kinds:
-                raise self.error(f"row {quoted(row)} is not declared under ROWS")
-            yield row, token
 
     def read_bound(self, fields: list[str]) -> None:
         kind, names = fields[0].upper(), fields[1:]
@@ -172,19 +202,21 @@ class MpsReader(Draft):
             self.integer.add(column)
 
     def finish(self) -> Model:
+        matrix = self.entries.matrix()
         if self.objective is not None:
             if self.kinds.get(self.objective) != "N":
                 raise self.error(f"the objective {self.objective} is not an N row")
-            self.cost = self.terms[self.objective]
+            costs = matrix[[self.rows[self.objective]]]
+            self.cost = dict(zip(costs.indices.tolist(), costs.data.tolist(), strict=True))
             self.offset = -self.rhs.get(self.objective, 0.0)
         for name, kind in self.kinds.items():
             if kind == "N":
                 continue
             rhs, span = self.rhs.get(name, 0.0), self.ranges.get(name, 0.0 if kind == "E" else inf)
             if kind == "L" or (kind == "E" and span < 0):
-                self.add_row(name, self.terms[name], -inf if span == inf else rhs - abs(span), rhs)
+                self.add_row(name, -inf if span == inf else rhs - abs(span), rhs)
             else:
-                self.add_row(name, self.terms[name], rhs, inf if span == inf else rhs + abs(span))
+                self.add_row(name, rhs, inf if span == inf else rhs + abs(span))
         # An integer without any bound is binary, as in Gurobi, HiGHS and SCIP.
         self.upper |= dict.fromkeys(self.integer - self.bound_sets.keys(), 1.0)
-        return self.build()
+        return self.build(matrix[[self.rows[name] for name in self.row_names]])

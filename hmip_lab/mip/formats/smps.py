@@ -73,7 +73,7 @@ def _read_time(path: Path, mps: MpsReader, core: Model) -> tuple[list[str], Bool
     """The stages' names, the columns of the first and the rows of the second."""
     periods: list[str] = []
     starts: list[tuple[int, int]] = []
-    order = {name: index for index, name in enumerate(mps.kinds)}  # N rows included
+    order = mps.rows
     for line, fields in records(path, "TIME"):
         where, words = place(path, line), [field.upper() for field in fields]
         if words in (["PERIODS", "EXPLICIT"], ["ROWS"], ["COLUMNS"]):

@@ -1,6 +1,5 @@
 """Reads the discrete distributions of an SMPS stoch file, and multiplies them into scenarios."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,6 +10,7 @@ from hmip_lab.arrays import Bools, Floats
 from hmip_lab.errors import InputError
 from hmip_lab.files.limits import require_within
 from hmip_lab.files.text import place, quoted, read_lines
+from hmip_lab.mip.adapters.stated import INFINITE_FROM
 from hmip_lab.mip.formats.draft import Source
 from hmip_lab.mip.formats.mps import MpsReader
 from hmip_lab.mip.formats.two_stage import OBJECTIVE, RIGHT_SIDE, TwoStage
@@ -56,6 +56,7 @@ class StochReader(Source):
         self.defaults: list[float] = []
         self.owners: list[str] = []  # the distribution of each entry
         self.distributions: dict[str, list[_Outcome]] = {}  # independent of one another
+        self.count = 1  # of scenarios: the product of the distributions' sizes
         self.current: str | None = None
         self.scenarios: dict[str, int] = {}
 
@@ -114,8 +115,10 @@ class StochReader(Source):
         if not 0 <= (probability := self.number(token)) <= 1:
             raise self.error(f"the probability {token} is not between 0 and 1")
         self.current = name
-        self.distributions.setdefault(name, []).append(_Outcome(probability, parent))
-        require_within(len(self.distributions[name]), "scenarios", self.path)
+        outcomes = self.distributions.setdefault(name, [])
+        self.count += self.count // len(outcomes) if outcomes else 0
+        require_within(self.count, "scenarios", self.path)
+        outcomes.append(_Outcome(probability, parent))
 
     def state(self, column: str, row: str, token: str) -> None:
         assert self.current is not None
@@ -123,15 +126,22 @@ class StochReader(Source):
         entry = self.entries.setdefault(key, len(self.entries))
         if entry == len(self.owners):
             self.owners.append(self.current)
-            is_side = key[1] == RIGHT_SIDE
-            default = self.mps.rhs.get(row) if is_side else self.mps.terms[row].get(key[1])
-            self.defaults.append(default or 0.0)
+            self.defaults.append(self.core_value(*key))
         if self.owners[entry] != self.current:
             raise self.error(f"{column} {row} is already random in {self.owners[entry]}")
         stated = self.distributions[self.current][-1].stated
         if entry in stated:
             raise self.error(f"{column} {row} is given a second value")
         stated[entry] = self.number(token)
+        require_within(self.count * len(self.entries), "numbers", self.path)
+
+    def core_value(self, row: int, column: int) -> float:
+        """In the file's own sense."""
+        if row == OBJECTIVE:
+            return self.mps.cost.get(column, 0.0)
+        if column == RIGHT_SIDE:
+            return self.mps.rhs.get(self.core.row_names[row], 0.0)
+        return self.core.rows.matrix[row, column]
 
     def locate(self, column: str, row: str) -> tuple[int, int]:
         mps, is_cost = self.mps, row == self.mps.objective
@@ -150,7 +160,7 @@ class StochReader(Source):
                 f"{quoted(column)} is neither a column of {mps.path.name} nor its right-hand side. "
                 "Random RANGES are not supported"
             )
-        if is_cost or row in mps.ranges or abs(mps.rhs.get(row, 0.0)) >= 1e20:
+        if is_cost or row in mps.ranges or abs(mps.rhs.get(row, 0.0)) >= INFINITE_FROM:
             kind = "the objective" if is_cost else "a ranged or free row"
             raise self.error(f"a random right-hand side of {kind} ({row}) is not supported")
         return self.rows[row], RIGHT_SIDE
@@ -158,15 +168,17 @@ class StochReader(Source):
     def build(self) -> TwoStage:
         if not self.entries:
             raise InputError(f"{self.path} states no random number.")
-        count = math.prod(map(len, self.distributions.values()))
-        require_within(count, "scenarios", self.path)
+        count = self.count
         require_within(count * len(self.entries), "numbers", self.path)
         values, probabilities = np.empty((count, len(self.entries))), np.ones(count)
-        owners, stride = np.array(self.owners), count
+        owned: dict[str, list[int]] = {name: [] for name in self.distributions}
+        for entry, name in enumerate(self.owners):
+            owned[name].append(entry)
+        stride = count
         for name, outcomes in self.distributions.items():
             stride //= len(outcomes)
             drawn = np.arange(count) // stride % len(outcomes)
-            values[:, owners == name] = self.table(outcomes)[:, owners == name][drawn]
+            values[:, owned[name]] = self.table(outcomes, owned[name])[drawn]
             probabilities *= self.chances(name)[drawn]
         entries = np.array(list(self.entries), np.int64)
         if self.core.maximize:
@@ -175,12 +187,13 @@ class StochReader(Source):
         names = list(self.scenarios) if is_listed else [f"S{index}" for index in range(count)]
         return TwoStage(self.core, self.second_rows, probabilities, entries, values + 0.0, names)
 
-    def table(self, outcomes: list[_Outcome]) -> Floats:
-        table = np.tile(self.defaults, (len(outcomes), 1))
+    def table(self, outcomes: list[_Outcome], entries: list[int]) -> Floats:
+        position = {entry: index for index, entry in enumerate(entries)}
+        table = np.tile([self.defaults[entry] for entry in entries], (len(outcomes), 1))
         for row, outcome in zip(table, outcomes, strict=True):
             if outcome.parent is not None:
                 row[:] = table[outcome.parent]
-            row[list(outcome.stated)] = list(outcome.stated.values())
+            row[[position[entry] for entry in outcome.stated]] = list(outcome.stated.values())
         return table
 
     def chances(self, name: str) -> Floats:

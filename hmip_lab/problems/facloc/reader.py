@@ -24,9 +24,7 @@ def read_orlib(path: Path) -> FacilityInstance:
             f"{path}: {sites} warehouses and {clients} customers need {expected} numbers, "
             f"but it has {len(values)}."
         )
-    if (values < 0).any():
-        index = int(np.argmax(values < 0))
-        raise InputError(f"{numbers.place(index)}: {values[index]:g} is negative.")
+    numbers.require_nonnegative()
     capacity, fixed_cost = values[2:first_client].reshape(sites, 2).T.copy()
     by_client = values[first_client:].reshape(clients, 1 + sites)
     demand = by_client[:, 0].copy()

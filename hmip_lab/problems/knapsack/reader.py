@@ -33,9 +33,7 @@ def read_pisinger(path: Path) -> KnapsackInstance:
             f"{numbers.place(end)}: only a selection of {items} zeros and ones "
             f"may follow the {items} items."
         )
-    if (values < 0).any():
-        index = int(np.argmax(values < 0))
-        raise InputError(f"{numbers.place(index)}: {values[index]:g} is negative.")
+    numbers.require_nonnegative()
     profit, weight = values[2:end].reshape(items, 2).T.copy()
     return KnapsackInstance(
         profit[None], weight[None, None], np.array([[values[1]]]), UpperRow(np.ones(1), 1.0)

@@ -1,5 +1,6 @@
 """The team orienteering files of Chao, Golden and Wasil."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -17,35 +18,35 @@ MOST_ARCS = 10**8  # vehicles × points²
 
 def read_top(path: Path) -> RoutingInstance:
     """The first point is the start and the last the end. Nodes have a reward but no load."""
-    lines = [
+    lines = (
         (place(path, number), fields)
         for number, text in enumerate(read_lines(path), 1)
         if (fields := text.replace(";", " ").split())
-    ]
+    )
     count, vehicles, fuel = _header(path, lines)
-    rows = []
-    for where, fields in lines[len(HEADER) :]:
+    rows: list[list[float]] = []
+    for where, fields in lines:
+        if len(rows) == count:
+            raise InputError(f"{where}: the first line says {count} points, but there are more.")
         if len(fields) != 3:
             raise InputError(f"{where}: a point is `x y score`, but this has {len(fields)} fields.")
         rows.append([_number(where, field) for field in fields])
         if rows[-1][2] < 0:
             raise InputError(f"{where}: the score {fields[2]} is negative.")
+        if rows[-1][2] and len(rows) in (1, count):
+            raise InputError(f"{where}: the start and the end must have the score 0.")
     if len(rows) != count:
         raise InputError(f"{path}: its first line says {count} points, but it has {len(rows)}.")
-    for index in (0, count - 1):
-        if rows[index][2]:
-            where = lines[len(HEADER) + index][0]
-            raise InputError(f"{where}: the start and the end must have the score 0.")
     table = np.array([*rows[1:-1], rows[0], rows[-1]])
     points = table[:, :2].copy()
     fleet = Fleet(in_the_plane(points), np.zeros(vehicles), np.full(vehicles, fuel), points)
     return RoutingInstance(fleet, table[:-2, 2].copy(), np.zeros(count - 2))
 
 
-def _header(path: Path, lines: list[tuple[str, list[str]]]) -> tuple[int, int, float]:
+def _header(path: Path, lines: Iterator[tuple[str, list[str]]]) -> tuple[int, int, float]:
     values = []
-    for index, (key, meaning) in enumerate(HEADER.items()):
-        where, fields = lines[index] if index < len(lines) else (str(path), [])
+    for key, meaning in HEADER.items():
+        where, fields = next(lines, (str(path), []))
         if len(fields) != 2 or fields[0].lower() != key:
             raise InputError(f"{where}: expected the line `{key} <{meaning}>`.")
         value, least = _number(where, fields[1]), {"n": 3, "m": 1, "tmax": 0}[key]
