@@ -13,6 +13,8 @@ from hmip_lab.problems.facloc.guide import FacilityGuide
 from hmip_lab.problems.facloc.instance import FacilityInstance
 from hmip_lab.problems.facloc.opening import open_sites
 from hmip_lab.problems.facloc.reader import read_orlib
+from hmip_lab.problems.facloc.upper import NONE_TRIED
+from hmip_lab.problems.facloc.walk import decision_code
 from hmip_lab.problems.guide import PLAIN, Recipe
 from hmip_lab.problems.instance import Instance
 from hmip_lab.problems.upper import UpperProblem
@@ -96,12 +98,63 @@ def test_the_upper_solve_matches_brute_force_when_the_rows_bind():
         limit = rng.uniform(0.1, 0.8) * side.sum(axis=1)
         values = decisions @ cost + price * np.maximum(needed - decisions @ capacity, 0)
         optimum = values[(decisions @ side.T <= limit).all(axis=1)].min()
-        x, bound, limited = open_sites(cost, capacity, needed, price, side, limit)
+        x, bound, limited, _ = open_sites(
+            cost, capacity, needed, price, side, limit, False, NONE_TRIED
+        )
         assert (side @ x <= limit + 1e-9).all() and not limited
         assert cost @ x + price * max(needed - capacity @ x, 0) == pytest.approx(optimum)
         assert bound == pytest.approx(optimum)
         bound_by_rows += optimum > values.min()
     assert bound_by_rows > 80
+
+
+def test_the_walk_nearly_always_finds_the_best_decision_and_then_the_next_best():
+    rng = np.random.default_rng(3)
+    decisions, hits = all_decisions(12), []
+    for _ in range(150):
+        cost, capacity = rng.normal(-1, 3, 12), rng.uniform(0, 5, 12)
+        needed, price = rng.choice([0, rng.uniform(0, 25)]), rng.choice([0.0, 0.5, 30.0])
+        side = np.abs(rng.standard_normal((4, 12)))
+        limit = rng.uniform(0.15, 0.5) * side.sum(axis=1)
+        values = decisions @ cost + price * np.maximum(needed - decisions @ capacity, 0)
+        allowed = (decisions @ side.T <= limit).all(axis=1)
+        if allowed[values.argmin()]:
+            continue
+        ranked, tried = np.sort(values[allowed]), NONE_TRIED
+        for rank in (0, 1):
+            x, bound, limited, _ = open_sites(
+                cost, capacity, needed, price, side, limit, True, tried
+            )
+            value = cost @ x + price * max(needed - capacity @ x, 0)
+            assert (side @ x <= limit + 1e-9).all() and bound <= ranked[0] + 1e-9
+            assert limited or value == pytest.approx(ranked[0])
+            hits.append(value == pytest.approx(ranked[rank]))
+            tried = np.array([decision_code(x)])
+    assert len(hits) > 200 and np.mean(hits) > 0.9
+
+
+def test_binding_rows_are_searched_close_to_the_optimum():
+    sizes = "problem.sites=30", "problem.clients=15", "problem.side_rows=10"
+    problem = problem_of("facloc", *sizes, "problem.ratio=2", "problem.side_share=0.36")
+    regrets = []
+    for theta in sample_thetas(problem, 0, "eval", 2):
+        instance = problem.instance(theta)
+        answer, optimum = problem.search(instance, 20), solve(instance.model(), "highs")
+        require_feasible(instance, answer)
+        assert answer.limited and answer.bound <= optimum.objective + 1e-6
+        regrets.append(answer.objective / optimum.objective - 1)
+    assert np.mean(regrets) < 0.003
+
+
+def test_effort_tightens_the_bound_where_the_first_revision_stalls():
+    problem = problem_of("facloc", "scale=default")
+    gaps = np.zeros(3)
+    for theta in sample_thetas(problem, 0, "eval", 10):
+        for place, (revision, effort) in enumerate([(1, 200), (2, 20), (2, 200)]):
+            guide = FacilityGuide(problem.instance(theta), Recipe(revision=revision))
+            answer = guide.search(np.zeros(guide.size), effort)
+            gaps[place] += 1 - answer.bound / answer.objective
+    assert 0 < gaps[2] < 0.75 * gaps[:2].min()
 
 
 def test_binding_rows_at_the_papers_size_keep_answers_feasible_and_bounds_valid():

@@ -6,18 +6,20 @@ from functools import cached_property
 import numpy as np
 
 from hmip_lab.arrays import Bools, Floats, Floats32
-from hmip_lab.errors import InputError
+from hmip_lab.errors import InputError, SolveError
 from hmip_lab.mip.result import meets
 from hmip_lab.problems.facloc.instance import FacilityInstance
 from hmip_lab.problems.facloc.pricing import client_features, price_sites, prior_prices
 from hmip_lab.problems.facloc.search import search
 from hmip_lab.problems.facloc.upper import OpenSites, PricedSites
+from hmip_lab.problems.facloc.walk import CORE
 from hmip_lab.problems.guide import Guide, Recipe
 from hmip_lab.problems.instance import Answer
 
 PRICE_UNIT = 0.25  # an output of 1 moves a price by this share of the mean prior price
 SETTLING_STEPS = 200
 STEP_SHARE = 0.6  # of the effort goes to price steps, the rest to swaps
+COMMON_WEIGHT = 100.0  # how much further a step moves the prices' common level
 
 
 class FacilityGuide(Guide[FacilityInstance]):
@@ -28,8 +30,17 @@ class FacilityGuide(Guide[FacilityInstance]):
                 f"The instance is infeasible: all demand must be served, but it is "
                 f"{instance.demand.sum():.6g} and all capacity is {instance.capacity.sum():.6g}."
             )
-        asks_for_capacity = recipe.informed or instance.must_serve
-        self._needed = float(instance.demand.sum()) if asks_for_capacity else 0.0
+        self._prior_prices, mean_price, demand = prior_prices(
+            instance.fixed_cost,
+            instance.capacity,
+            instance.demand,
+            instance.unit_cost,
+            instance.unmet_cost,
+        )
+        self._price_unit = PRICE_UNIT * mean_price or 1.0
+        self._needed = demand if recipe.informed or instance.must_serve else 0.0
+        self._walks = recipe.revision >= 2 and len(instance.capacity) > CORE
+        self._common_weight = COMMON_WEIGHT if recipe.revision >= 2 and self._needed else 0.0
 
     @property
     def size(self) -> int:
@@ -53,32 +64,33 @@ class FacilityGuide(Guide[FacilityInstance]):
         data = self.instance
         if self.recipe.prices:
             unit = self._price_unit if self.recipe.prior else 1.0
-            return PricedSites(data, self._needed, self._prices(output), unit)
+            return PricedSites(data, self._needed, self._prices(output), unit, self._walks)
         unit = self._cost_unit if self.recipe.prior else 1.0
         cost = data.fixed_cost + unit * output if self.recipe.prior else output
-        return OpenSites(data, self._needed, cost, data.unmet_cost, unit)
+        return OpenSites(data, self._needed, cost, data.unmet_cost, unit, self._walks)
 
     def search(self, output: Floats, effort: int) -> Answer:
         if not self.recipe.prices:
             return super().search(output, effort)
         steps = math.ceil(STEP_SHARE * effort)
         offset = float(self.recipe.quadratic)
-        decision, bound, _, limited = self._search(
+        values, objective, bound, _, limited = self._search(
             self._prices(output), offset, steps, effort - steps
         )
-        answer = self.instance.lower(decision)
-        return Answer(answer.values, answer.objective, bound, limited)
+        if objective == math.inf:
+            raise SolveError("The open sites cannot serve all demand.")
+        return Answer(values, objective, bound, limited)
 
     def bound(self, output: Floats, answer: Answer) -> float:
         if self.recipe.prices:
             return answer.bound
-        return self._search(self._prior_prices, 0.0, steps=10, swaps=0)[1]
+        return self._search(self._prior_prices, 0.0, steps=10, swaps=0)[2]
 
     def settled_sites(self, answer: Answer) -> Bools:
         """The sites that every answer at least as good as this one opens or closes as it does."""
         data = self.instance
-        prices = self._search(self._prior_prices, 0.0, steps=SETTLING_STEPS, swaps=0)[2]
-        upper = PricedSites(data, self._needed, prices, unit=1.0)
+        prices = self._search(self._prior_prices, 0.0, steps=SETTLING_STEPS, swaps=0)[3]
+        upper = PricedSites(data, self._needed, prices, 1.0, self._walks)
         decision = data.decision(answer.values)
         # Charging `push` for keeping a site as it is gives the Lagrangian bound with it flipped.
         push = 2 * abs(answer.objective - upper.solve(upper.cost).bound) + 1.0
@@ -92,12 +104,14 @@ class FacilityGuide(Guide[FacilityInstance]):
 
     def _search(
         self, prices: Floats, offset: float, steps: int, swaps: int
-    ) -> tuple[Floats, float, Floats, bool]:
+    ) -> tuple[Floats, float, float, Floats, bool]:
         data = self.instance
         return search(
             prices,
             offset,
             self._needed,
+            self._walks,
+            self._common_weight,
             steps,
             swaps,
             data.fixed_cost,
@@ -112,15 +126,6 @@ class FacilityGuide(Guide[FacilityInstance]):
     def _prices(self, output: Floats) -> Floats:
         prices = self._prior_prices + self._price_unit * output if self.recipe.prior else output
         return np.minimum(prices, self.instance.unmet_cost)
-
-    @cached_property
-    def _prior_prices(self) -> Floats:
-        data = self.instance
-        return prior_prices(data.fixed_cost, data.capacity, data.unit_cost, data.unmet_cost)
-
-    @cached_property
-    def _price_unit(self) -> float:
-        return PRICE_UNIT * float(self._prior_prices.sum()) / len(self._prior_prices) or 1.0
 
     @cached_property
     def _cost_unit(self) -> float:

@@ -2,15 +2,16 @@
 
 import numpy as np
 
-from hmip_lab.arrays import Floats
-from hmip_lab.problems.kernels import kernel
+from hmip_lab.arrays import Floats, Ints
+from hmip_lab.problems.facloc.walk import relax, walk
+from hmip_lab.problems.kernels import inner, kernel
 from hmip_lab.problems.kernels.dense_mip import solve_dense
 
 COVER_NODE_LIMIT = 100_000
 SIDE_NODE_LIMIT = 500
 
 
-@kernel
+@inner
 def shortfall_cost(decision: Floats, capacity: Floats, needed: float, price: float) -> float:
     missing = needed
     for j in range(len(decision)):
@@ -18,7 +19,7 @@ def shortfall_cost(decision: Floats, capacity: Floats, needed: float, price: flo
     return price * missing if missing > 1e-12 * needed else 0.0
 
 
-@kernel
+@inner
 def fits(decision: Floats, side_matrix: Floats, side_limit: Floats) -> bool:
     for r in range(len(side_limit)):
         used = 0.0
@@ -100,11 +101,17 @@ def open_sites(
     price: float,
     side_matrix: Floats,
     side_limit: Floats,
-) -> tuple[Floats, float, bool]:
-    """As `cover`, under Ax ≤ b too. The simplex runs only when those rows cut its answer off."""
+    walks: bool,
+    tried: Ints,
+) -> tuple[Floats, float, bool, Floats]:
+    """As `cover`, under Ax ≤ b too. Also returns the point, maybe fractional, behind the bound.
+
+    Where those rows cut the answer of `cover` off, branch and bound takes over; or, if `walks`, a
+    walk that passes over the decisions with a hash in `tried`.
+    """
     decision, bound, limited = cover(cost, capacity, needed, price)
     if fits(decision, side_matrix, side_limit):
-        return decision, bound, limited
+        return decision, bound, limited, decision
     rows, sites = side_matrix.shape
     # The last column is the shortfall, as a share of what is needed; the last row defines it.
     matrix, rhs = np.zeros((rows + 1, sites + 1)), np.empty(rows + 1)
@@ -116,8 +123,17 @@ def open_sites(
         for j in range(sites):
             matrix[r, j] = side_matrix[r, j]
     costs[sites], matrix[rows, sites], rhs[rows] = price * needed, -needed, -needed
+    if walks:
+        point, reduced, relaxed = relax(costs, matrix, rhs)
+        found = walk(costs, matrix, rhs, point, reduced, tried)
+        value = shortfall_cost(found, capacity, needed, price)
+        for j in range(sites):
+            value += cost[j] * found[j]
+        if relaxed > bound:
+            bound, decision = relaxed, point[:sites]
+        return found, bound, value - bound > 1e-11 * abs(bound), decision
     point = np.zeros(sites + 1)  # opening nothing is feasible, and the first incumbent
     _, within, limited = solve_dense(
         costs, matrix, rhs, np.ones(sites + 1), integer, point, price * needed, SIDE_NODE_LIMIT
     )
-    return point[:sites], max(bound, within), limited
+    return point[:sites], max(bound, within), limited, point[:sites]

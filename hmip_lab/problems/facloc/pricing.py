@@ -3,9 +3,10 @@
 import numpy as np
 
 from hmip_lab.arrays import Floats, Floats32, Ints
-from hmip_lab.problems.kernels import kernel
+from hmip_lab.problems.kernels import inner, kernel, summing
 
 NEIGHBOURS = 6
+HALVINGS = 5
 
 
 @kernel
@@ -17,10 +18,27 @@ def price_sites(
     cost = np.empty(len(fixed_cost))
     chosen, margin, amount = np.empty(clients, np.int64), np.empty(clients), np.empty(clients)
     for j in range(len(cost)):
-        cost[j] = fixed_cost[j]
-        for k in range(_fill(prices, capacity[j], demand, unit_cost[j], chosen, margin, amount)):
+        cost[j], room, own = fixed_cost[j], capacity[j], unit_cost[j]
+        ceiling = _margin_ceiling(prices, room, demand, own, -fixed_cost[j] / max(room, 1e-300))
+        for k in range(_fill(prices, room, demand, own, ceiling, chosen, margin, amount)):
             cost[j] += amount[k] * margin[k]
     return cost
+
+
+@summing
+def _margin_ceiling(
+    prices: Floats, room: float, demand: Floats, unit_cost: Floats, break_even: float
+) -> float:
+    """A margin below which there is demand enough to fill the site, or 0. It shortens the sort."""
+    low, high = 1.5 * break_even, 0.0
+    for _ in range(HALVINGS):
+        middle, wanted = 0.5 * (low + high), 0.0
+        for i in range(len(demand)):
+            amount = demand[i]
+            wanted += amount if unit_cost[i] - prices[i] < middle else 0.0
+        enough = wanted > room
+        low, high = low if enough else middle, middle if enough else high
+    return min(high, 0.0)
 
 
 @kernel
@@ -32,28 +50,30 @@ def unserved_demand(
     unserved = demand.copy()
     chosen, margin, amount = np.empty(clients, np.int64), np.empty(clients), np.empty(clients)
     for j in range(len(decision)):
-        if decision[j] > 0.5:
-            count = _fill(prices, capacity[j], demand, unit_cost[j], chosen, margin, amount)
+        if decision[j] > 0.0:
+            count = _fill(prices, capacity[j], demand, unit_cost[j], 0.0, chosen, margin, amount)
             for k in range(count):
-                unserved[chosen[k]] -= amount[k]
+                unserved[chosen[k]] -= decision[j] * amount[k]
     return unserved
 
 
-@kernel
+@inner
 def _fill(
     prices: Floats,
     room: float,
     demand: Floats,
     unit_cost: Floats,
+    ceiling: float,
     chosen: Ints,
     margin: Floats,
     amount: Floats,
 ) -> int:
-    """Fill one site with the clients of most negative margin; return how many it takes."""
-    count, wanted = 0, 0.0
+    """Fill one site with the clients of least margin below `ceiling`; return how many it takes."""
+    end = np.uint64(0)  # unsigned, or every index would be checked for its sign
     for i in range(len(demand)):
-        chosen[count] = i  # written always and kept sometimes: a branch here would mispredict
-        count += unit_cost[i] < prices[i]
+        chosen[end] = i  # written always and kept sometimes: a branch here would mispredict
+        end += np.uint64(unit_cost[i] - prices[i] < ceiling)
+    count, wanted = int(np.int64(end)), 0.0
     for k in range(count):
         i = chosen[k]
         margin[k], amount[k] = unit_cost[i] - prices[i], demand[i]
@@ -76,9 +96,9 @@ def _fill(
 
 @kernel
 def prior_prices(
-    fixed_cost: Floats, capacity: Floats, unit_cost: Floats, unmet_cost: float
-) -> Floats:
-    """What a unit costs each client at its best site, were that site full."""
+    fixed_cost: Floats, capacity: Floats, demand: Floats, unit_cost: Floats, unmet_cost: float
+) -> tuple[Floats, float, float]:
+    """What a unit costs each client at its best site, were that full; the mean; and all demand."""
     prices = np.empty(unit_cost.shape[1])
     prices[:] = unmet_cost
     for j in range(len(capacity)):
@@ -86,7 +106,10 @@ def prior_prices(
             share = fixed_cost[j] / capacity[j]
             for i in range(len(prices)):
                 prices[i] = min(prices[i], unit_cost[j, i] + share)
-    return prices
+    total_price = total_demand = 0.0
+    for i in range(len(prices)):
+        total_price, total_demand = total_price + prices[i], total_demand + demand[i]
+    return prices, total_price / len(prices), total_demand
 
 
 @kernel
@@ -110,27 +133,38 @@ def client_features(
     for j in range(sites):
         total_capacity += capacity[j]
     kept = min(NEIGHBOURS, sites)
-    score, ranked = np.empty((clients, kept)), np.zeros((clients, kept), np.int64)
+    score, ranked = np.empty((kept + 1, clients)), np.zeros((kept + 1, clients), np.int64)
     score[:] = np.inf
     for j in range(sites):
         share = (fixed_cost[j] + loss[j]) / max(capacity[j], 1e-9 * total_demand)
         for i in range(clients):
-            full_cost, k = unit_cost[j, i] + share, kept - 1
-            if full_cost < score[i, k]:
-                while k > 0 and full_cost < score[i, k - 1]:
-                    score[i, k], ranked[i, k] = score[i, k - 1], ranked[i, k - 1]
-                    k -= 1
-                score[i, k], ranked[i, k] = full_cost, j
+            score[kept, i], ranked[kept, i] = unit_cost[j, i] + share, j
+        for k in range(kept - 1, -1, -1):
+            if not _promote(score[k], score[k + 1], ranked[k], ranked[k + 1]):
+                break
     features = np.zeros((clients, 3 + 4 * NEIGHBOURS), np.float32)
     for i in range(clients):
         features[i, 0] = prices[i] / unit
         features[i, 1] = demand[i] * clients / total_demand
         features[i, 2] = total_demand / total_capacity
         for k in range(kept):
-            j = ranked[i, k]
+            j = ranked[k, i]
             room = max(capacity[j], 1e-9 * total_demand)
-            features[i, 3 + 4 * k] = (score[i, k] - prices[i]) / unit
+            features[i, 3 + 4 * k] = (score[k, i] - prices[i]) / unit
             features[i, 4 + 4 * k] = (unit_cost[j, i] - prices[i]) / unit
             features[i, 5 + 4 * k] = loss[j] / (room * unit)
             features[i, 6 + 4 * k] = capacity[j] * sites / total_capacity
     return features
+
+
+@inner
+def _promote(score: Floats, next_score: Floats, site: Ints, next_site: Ints) -> bool:
+    """One step of an insertion sort, for all clients at once. Says if any site moved up."""
+    moved = 0
+    for i in range(len(score)):
+        ahead, behind, first, second = score[i], next_score[i], site[i], next_site[i]
+        rises = behind < ahead
+        score[i], next_score[i] = behind if rises else ahead, ahead if rises else behind
+        site[i], next_site[i] = second if rises else first, first if rises else second
+        moved += rises
+    return moved > 0

@@ -16,19 +16,16 @@ from hmip_lab.problems.facloc.reader import read_orlib
 from hmip_lab.problems.guide import Recipe
 from hmip_lab.problems.instance import Answer
 from hmip_lab.problems.kernels.linear import scale_by_theta
-from hmip_lab.problems.problem import Problem, ProblemSettings
+from hmip_lab.problems.perturbed import PerturbedSettings
+from hmip_lab.problems.problem import Problem
 from hmip_lab.settings import Range
 
 REDRAW_LIMIT = 1000
 
 
-class FacilitySettings(ProblemSettings):
-    file: str | None
+class FacilitySettings(PerturbedSettings):
     sites: PositiveInt
     clients: PositiveInt
-    theta_size: PositiveInt
-    spread: NonNegativeFloat
-    floor: PositiveFloat
     ratio: PositiveFloat
     unmet_cost: PositiveFloat
     side_rows: NonNegativeInt

@@ -8,7 +8,7 @@ ends at spare capacity, and the sites on the way raise their rent to keep every 
 import numpy as np
 
 from hmip_lab.arrays import Floats, Ints
-from hmip_lab.problems.kernels import kernel
+from hmip_lab.problems.kernels import inner, kernel
 
 
 @kernel
@@ -80,10 +80,10 @@ def transport(
 
     total_demand = 0.0
     for i in range(clients):
-        nearest = 0
+        nearest, least = 0, cost[i, 0]
         for d in range(1, count):
-            if cost[i, d] < cost[i, nearest]:
-                nearest = d
+            if cost[i, d] < least:
+                nearest, least = d, cost[i, d]
         flow[nearest, i] = demand[i]
         excess[nearest] += demand[i]
         objective += demand[i] * cost[i, nearest]
@@ -103,72 +103,116 @@ def _rebalance(
     tolerance: float,
 ) -> float:
     count, clients = flow.shape
-    # move_cost[a, b] is the least extra cost of moving a client from a to b; mover names it.
+    # A depot's clients, and at [a, b] the least extra cost of moving one from a to b.
+    members, size = np.empty((count, clients), np.int64), np.zeros(count, np.int64)
     move_cost = np.empty((count, count))
-    mover = np.zeros((count, count), np.int64)
-    stale = np.ones(count, np.int64)
-    rent, distance = np.zeros(count), np.empty(count)
-    previous = np.empty(count, np.int64)
-    settled = np.empty(count, np.int64)
+    for d in range(count):
+        held = 0
+        for i in range(clients):
+            members[d, held] = i
+            held += flow[d, i] > 0.0
+        size[d] = held
+        _list_moves(cost, members[d, : size[d]], d, move_cost[d])
+    rent, distance, waiting = np.zeros(count), np.empty(count), np.empty(count)
+    previous, mover = np.empty(count, np.int64), np.empty(count, np.int64)
     while True:
-        source, dual = 0, objective
+        source, most, dual = 0, -np.inf, objective
         for d in range(count):
-            if excess[d] > 0.0:
-                dual += rent[d] * excess[d]
-            if excess[d] > excess[source]:
-                source = d
-            distance[d], settled[d] = np.inf, 0
+            dual += rent[d] * max(excess[d], 0.0)
+            if excess[d] > most:
+                source, most = d, excess[d]
         if dual >= cutoff:
             return np.inf
-        if excess[source] <= tolerance:
+        if most <= tolerance:
             return objective
+        end = _cheapest_chain(move_cost, excess, source, rent, distance, waiting, previous)
+        if end < 0:
+            return np.inf
 
-        distance[source], at = 0.0, source
-        while excess[at] >= 0.0:
-            settled[at] = 1
-            if stale[at]:
-                stale[at] = 0
-                for d in range(count):
-                    move_cost[at, d] = np.inf
-                for i in range(clients):
-                    if flow[at, i] > 0.0:
-                        for d in range(count):
-                            if cost[i, d] - cost[i, at] < move_cost[at, d]:
-                                move_cost[at, d], mover[at, d] = cost[i, d] - cost[i, at], i
-            closest, least = -1, np.inf
-            for d in range(count):
-                if not settled[d]:
-                    reach = distance[at] + move_cost[at, d] + rent[d] - rent[at]
-                    if reach < distance[d]:
-                        distance[d], previous[d] = reach, at
-                    if distance[d] < least:
-                        closest, least = d, distance[d]
-            if closest < 0:
-                return np.inf
-            at = closest
-
-        for d in range(count):
-            if settled[d]:
-                rent[d] += distance[at] - distance[d]
-        amount, head = min(excess[source], -excess[at]), at
+        head = end
         while head != source:
-            tail = previous[head]
-            client = mover[tail, head]
+            tail, least = previous[head], np.inf
+            for k in range(size[tail]):
+                i = members[tail, k]
+                if cost[i, head] - cost[i, tail] < least:
+                    mover[head], least = i, cost[i, head] - cost[i, tail]
+            head = tail
+        amount, head = min(most, -excess[end]), end
+        while head != source:
             # A client that only passes through a depot skips it. Its flow there, which may be a
             # rounding error, would otherwise cap every step without ever being used up.
-            while tail != source and mover[previous[tail], tail] == client:
-                tail = previous[tail]
-            previous[head], mover[tail, head] = tail, client
-            amount = min(amount, flow[tail, client])
-            head = tail
+            while previous[head] != source and mover[previous[head]] == mover[head]:
+                previous[head] = previous[previous[head]]
+            amount = min(amount, flow[previous[head], mover[head]])
+            head = previous[head]
         excess[source] -= amount
-        excess[at] += amount
-        head = at
+        excess[end] += amount
+        head = end
         while head != source:
-            tail = previous[head]
-            client = mover[tail, head]
+            tail, client = previous[head], mover[head]
+            if flow[head, client] == 0.0:
+                members[head, size[head]] = client
+                size[head] += 1
+                _add_moves(cost[client], head, move_cost[head])
             flow[tail, client] -= amount
             flow[head, client] += amount
             objective += amount * (cost[client, head] - cost[client, tail])
-            stale[tail] = stale[head] = 1
+            if flow[tail, client] == 0.0:
+                size[tail] -= 1
+                for k in range(size[tail]):
+                    if members[tail, k] == client:
+                        members[tail, k] = members[tail, size[tail]]
+                _list_moves(cost, members[tail, : size[tail]], tail, move_cost[tail])
             head = tail
+
+
+@inner
+def _list_moves(cost: Floats, clients: Ints, depot: int, move_cost: Floats) -> None:
+    for d in range(len(move_cost)):
+        move_cost[d] = np.inf
+    for i in clients:
+        _add_moves(cost[i], depot, move_cost)
+
+
+@inner
+def _add_moves(cost: Floats, depot: int, move_cost: Floats) -> None:
+    here = cost[depot]
+    for d in range(len(move_cost)):
+        extra, known = cost[d] - here, move_cost[d]
+        move_cost[d] = extra if extra < known else known
+
+
+@inner
+def _cheapest_chain(
+    move_cost: Floats,
+    excess: Floats,
+    source: int,
+    rent: Floats,
+    distance: Floats,
+    waiting: Floats,
+    previous: Ints,
+) -> int:
+    """Dijkstra's search for the nearest depot with room, or -1. Raises the rents on the way.
+
+    `waiting` is infinite for a settled depot and else 0, so that the loops need no branch.
+    """
+    count = len(rent)
+    for d in range(count):
+        distance[d], waiting[d] = np.inf, 0.0
+    at, distance[source] = source, 0.0
+    while excess[at] >= 0.0:
+        waiting[at], start, moves = np.inf, distance[at] - rent[at], move_cost[at]
+        closest, least = -1, np.inf
+        for d in range(count):
+            reach, known, before = start + moves[d] + rent[d] + waiting[d], distance[d], previous[d]
+            previous[d] = at if reach < known else before
+            distance[d] = reach if reach < known else known
+        for d in range(count):
+            if distance[d] + waiting[d] < least:
+                closest, least = d, distance[d] + waiting[d]
+        if closest < 0:
+            return -1
+        at = closest
+    for d in range(count):
+        rent[d] += max(distance[at] - distance[d], 0.0)
+    return at

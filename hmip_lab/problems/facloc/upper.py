@@ -12,11 +12,14 @@ from hmip_lab.problems.facloc.opening import open_sites, shortfall_cost
 from hmip_lab.problems.facloc.pricing import price_sites, unserved_demand
 from hmip_lab.problems.upper import UpperProblem, UpperSolution
 
+NONE_TRIED = np.empty(0, np.int64)
+
 
 class OpenSites(UpperProblem):
     """Open sites under Ax ≤ b, paying `shortfall_price` for each unit of capacity below `needed`.
 
-    `unit` is the change in ĉ, or in a price, that an output of 1 makes.
+    `unit` is the change in ĉ, or in a price, that an output of 1 makes. `walks` is as in
+    `open_sites`.
     """
 
     constant = 0.0
@@ -28,12 +31,14 @@ class OpenSites(UpperProblem):
         cost: Floats,
         shortfall_price: float,
         unit: float,
+        walks: bool,
     ) -> None:
         self.instance = instance
         self.needed = needed
         self.cost = cost
         self.shortfall_price = shortfall_price
         self.unit = unit
+        self.walks = walks
 
     def model(self, cost: Floats) -> Model:
         data = self.instance
@@ -50,13 +55,15 @@ class OpenSites(UpperProblem):
 
     def solve(self, cost: Floats) -> UpperSolution:
         data = self.instance
-        decision, bound, limited = open_sites(
+        decision, bound, limited, _ = open_sites(
             cost,
             data.capacity,
             self.needed,
             self.shortfall_price,
             data.side_matrix,
             data.side_limit,
+            self.walks,
+            NONE_TRIED,
         )
         return UpperSolution(decision, self.constant + bound, limited)
 
@@ -74,11 +81,12 @@ class PricedSites(OpenSites):
     """The Lagrangian relaxation of the demand rows at `prices`, none of which is above γ."""
 
     def __init__(
-        self, instance: FacilityInstance, needed: float, prices: Floats, unit: float
+        self, instance: FacilityInstance, needed: float, prices: Floats, unit: float, walks: bool
     ) -> None:
         data = instance
         cost = price_sites(prices, data.fixed_cost, data.capacity, data.demand, data.unit_cost)
-        super().__init__(instance, needed, cost, data.unmet_cost - float(prices.max()), unit)
+        shortfall_price = data.unmet_cost - float(prices.max())
+        super().__init__(instance, needed, cost, shortfall_price, unit, walks)
         self.prices = prices
         self.constant = float(prices @ data.demand)
 

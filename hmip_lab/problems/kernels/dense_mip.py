@@ -8,7 +8,7 @@ are numbered after the structural variables. A child starts from a copy of its p
 import numpy as np
 
 from hmip_lab.arrays import Bools, Floats, Ints
-from hmip_lab.problems.kernels import kernel
+from hmip_lab.problems.kernels import inner, kernel
 
 LOW, HIGH, VALUE = 0, 1, 2
 SOLVED, PRUNED, STALLED = 0, 1, 2
@@ -82,14 +82,14 @@ def solve_dense(
     return cutoff, min(cutoff, unexplored), unexplored < cutoff
 
 
-@kernel
+@inner
 def _copy(source: Floats, target: Floats) -> None:
     # Numba's slice assignment is slower, both to compile and to run.
     for k in range(len(source)):
         target[k] = source[k]
 
 
-@kernel
+@inner
 def slack_basis(
     cost: Floats,
     matrix: Floats,
@@ -120,7 +120,7 @@ def slack_basis(
     return objective
 
 
-@kernel
+@inner
 def dual_simplex(
     tableau: Floats, order: Ints, box: Floats, objective: float, cutoff: float
 ) -> tuple[int, float]:
@@ -162,7 +162,7 @@ def dual_simplex(
     return STALLED, objective
 
 
-@kernel
+@inner
 def _pivot(tableau: Floats, row: int, column: int) -> None:
     source = tableau[row]
     inverse = 1.0 / source[column]
@@ -178,7 +178,7 @@ def _pivot(tableau: Floats, row: int, column: int) -> None:
                 target[k] += factor * source[k]
 
 
-@kernel
+@inner
 def _branching_variable(cost: Floats, integer: Bools, order: Ints, box: Floats, n: int) -> int:
     """The fractional variable with most cost at stake, or -1."""
     chosen, most = -1, -1.0
@@ -191,7 +191,7 @@ def _branching_variable(cost: Floats, integer: Bools, order: Ints, box: Floats, 
     return chosen
 
 
-@kernel
+@inner
 def _fix_by_reduced_cost(
     reduced: Floats, order: Ints, box: Floats, integer: Bools, room: float
 ) -> None:
