@@ -2,6 +2,7 @@
 
 import pickle
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,8 +11,16 @@ from hmip_lab.data.labels import Label
 from hmip_lab.data.splits import Split
 from hmip_lab.policy.hierarchy import Hierarchy
 from hmip_lab.problems.guide import Guide
+from hmip_lab.problems.upper import UpperProblem
 
 MEMORY_BUDGET = 500 * 2**20
+
+
+class Terms(NamedTuple):
+    """What a loss has worked out for an example, once and for all."""
+
+    loss: object = None
+    rows: Floats | None = None
 
 
 class Example:
@@ -24,6 +33,7 @@ class Example:
         self.inputs = inputs
         self._label = label
         self.pool = pool
+        self.terms = Terms()
 
     @property
     def label(self) -> Label:
@@ -32,11 +42,19 @@ class Example:
         return self._label
 
     @cached_property
+    def prior_upper(self) -> UpperProblem:
+        return self.guide.upper(np.zeros(self.guide.size))
+
+    @cached_property
     def prior_size(self) -> float | None:
         """The prior's mean |ĉ|; None without a prior."""
         if not self.guide.recipe.prior:
             return None
-        return float(np.abs(self.guide.upper(np.zeros(self.guide.size)).cost).mean()) or None
+        return float(np.abs(self.prior_upper.cost).mean()) or None
+
+    @property
+    def weight(self) -> float:
+        return 1 / (self.prior_size or 1.0)
 
     def true_cost(self, decision: Floats) -> float:
         key = np.packbits(decision > 0.5).tobytes()

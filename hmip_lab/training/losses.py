@@ -1,4 +1,4 @@
-"""The losses. Each gives its value and a subgradient in the network's output, for one example."""
+"""The losses. Each gives its value and a subgradient in the network's output."""
 
 import math
 from abc import abstractmethod
@@ -10,10 +10,11 @@ from pydantic import Field, PositiveFloat
 
 from hmip_lab.arrays import Floats
 from hmip_lab.errors import InputError
+from hmip_lab.problems.batched import BatchedUpperProblem
 from hmip_lab.problems.upper import UpperProblem
 from hmip_lab.settings import Settings
 from hmip_lab.training.euclidean import most_violating
-from hmip_lab.training.examples import Example
+from hmip_lab.training.examples import Example, Terms
 
 
 class Loss(Settings):
@@ -27,7 +28,19 @@ class Loss(Settings):
     @abstractmethod
     def __call__(
         self, example: Example, output: Floats, rng: np.random.Generator
-    ) -> tuple[float, Floats]: ...
+    ) -> tuple[float, Floats]:
+        """The value and the subgradient for one example."""
+
+    def total(
+        self, examples: list[Example], outputs: Floats, rng: np.random.Generator
+    ) -> tuple[float, Floats]:
+        """The sum over a batch, each example in units of its prior's mean |ĉ|, and its gradient."""
+        total, gradients = 0.0, np.empty(outputs.shape)
+        for row, (example, output) in enumerate(zip(examples, outputs, strict=True)):
+            value, gradient = self(example, output, rng)
+            total += example.weight * value
+            gradients[row] = example.weight * gradient
+        return total, gradients
 
 
 class LabelledLoss(Loss):
@@ -36,19 +49,55 @@ class LabelledLoss(Loss):
     needs_labels = True
 
     @abstractmethod
-    def rival(self, example: Example, upper: UpperProblem, label: Floats) -> tuple[Floats, float]:
-        """The maximiser x, and its terms beyond `upper.value(label) − upper.value(x)`."""
+    def tilt(self, example: Example, upper: UpperProblem, label: Floats) -> Floats | None:
+        """The slope in x of the terms beyond −`upper.value(x)`; None if they are not linear."""
+
+    def curved_rival(
+        self, example: Example, upper: UpperProblem, label: Floats
+    ) -> tuple[Floats, float]:
+        """Without a tilt: the maximiser, and how much it gains on the label by those terms."""
+        raise NotImplementedError
 
     def __call__(
         self, example: Example, output: Floats, rng: np.random.Generator
     ) -> tuple[float, Floats]:
         upper = example.guide.upper(output)
         label = example.label.decision.astype(np.float64)
-        rival, gain = self.rival(example, upper, label)
+        tilt = self.tilt(example, upper, label)
+        if tilt is None:
+            rival, gain = self.curved_rival(example, upper, label)
+        else:
+            rival = upper.solve(upper.cost - tilt).decision
+            gain = float(tilt @ (rival - label))
         value = gain + upper.value(label) - upper.value(rival)
         if value <= 0:  # the label is the maximiser, which a search cut short may have missed
             return 0.0, np.zeros_like(output)
         return value, upper.gradient(label) - upper.gradient(rival)
+
+    def total(
+        self, examples: list[Example], outputs: Floats, rng: np.random.Generator
+    ) -> tuple[float, Floats]:
+        """With one upper solve for the whole batch, where the family and the loss allow it."""
+        upper = examples[0].prior_upper
+        if not isinstance(upper, BatchedUpperProblem) or self._terms(examples[0]) is None:
+            return super().total(examples, outputs, rng)
+        terms = np.array([self._terms(example) for example in examples])
+        start, unit, labels, weights = terms.swapaxes(0, 1)
+        costs = start + unit * outputs
+        lead = weights * (labels - upper.solve_each(costs))
+        values = (costs * lead).sum(axis=1, keepdims=True)
+        return float(values.clip(min=0).sum()), (values > 0) * unit * lead
+
+    def _terms(self, example: Example) -> Floats | None:
+        """Rows for the tilted ĉ at an output of zero, its rate, the label and the weight."""
+        if example.terms.loss is not self:
+            upper, label = example.prior_upper, example.label.decision.astype(np.float64)
+            tilt, ones, rows = self.tilt(example, upper, label), np.ones_like(label), None
+            if tilt is not None:
+                weights = example.weight * ones
+                rows = np.array([upper.cost - tilt, upper.gradient(ones), label, weights])
+            example.terms = Terms(self, rows)
+        return example.terms.rows
 
 
 class ZeroLoss(LabelledLoss):
@@ -56,8 +105,8 @@ class ZeroLoss(LabelledLoss):
 
     can_collapse = True
 
-    def rival(self, example: Example, upper: UpperProblem, label: Floats) -> tuple[Floats, float]:
-        return upper.solve(upper.cost).decision, 0.0
+    def tilt(self, example: Example, upper: UpperProblem, label: Floats) -> Floats:
+        return np.zeros_like(label)
 
 
 class FenchelYoungLoss(LabelledLoss):
@@ -66,10 +115,8 @@ class FenchelYoungLoss(LabelledLoss):
     quadratic = True
     can_collapse = True
 
-    def rival(self, example: Example, upper: UpperProblem, label: Floats) -> tuple[Floats, float]:
-        squares = upper.squares()
-        rival = upper.solve(upper.cost + squares).decision
-        return rival, float(squares @ (label - rival))
+    def tilt(self, example: Example, upper: UpperProblem, label: Floats) -> Floats:
+        return -upper.squares()
 
 
 class AugmentedLoss(LabelledLoss):
@@ -78,23 +125,28 @@ class AugmentedLoss(LabelledLoss):
     distance: Literal["l1", "l2"]
     margin: PositiveFloat
 
-    def rival(self, example: Example, upper: UpperProblem, label: Floats) -> tuple[Floats, float]:
-        nu = self.margin * (1.0 if example.prior_size is None else 0.01 * example.prior_size)
-        if self.distance == "l2":
-            rival = most_violating(upper, label, nu)
-            return rival, nu * math.sqrt(np.abs(rival - label).sum())
-        rival = upper.solve(upper.cost - nu * (1 - 2 * label)).decision
-        return rival, nu * float(np.abs(rival - label).sum())
+    def tilt(self, example: Example, upper: UpperProblem, label: Floats) -> Floats | None:
+        return self._nu(example) * (1 - 2 * label) if self.distance == "l1" else None
+
+    def curved_rival(
+        self, example: Example, upper: UpperProblem, label: Floats
+    ) -> tuple[Floats, float]:
+        rival = most_violating(upper, label, self._nu(example))
+        return rival, self._nu(example) * math.sqrt(np.abs(rival - label).sum())
+
+    def _nu(self, example: Example) -> float:
+        return self.margin * (1.0 if example.prior_size is None else 0.01 * example.prior_size)
 
 
 class GspoLoss(LabelledLoss):
     """g = the true cost. Exact where that is linear; else over a pool that grows at each visit."""
 
-    def rival(self, example: Example, upper: UpperProblem, label: Floats) -> tuple[Floats, float]:
-        linear = example.guide.instance.linear_cost()
-        if linear is not None:
-            rival = upper.solve(upper.cost - linear).decision
-            return rival, float(linear @ (rival - label))
+    def tilt(self, example: Example, upper: UpperProblem, label: Floats) -> Floats | None:
+        return example.guide.instance.linear_cost()
+
+    def curved_rival(
+        self, example: Example, upper: UpperProblem, label: Floats
+    ) -> tuple[Floats, float]:
         example.true_cost(upper.solve(upper.cost).decision)
         rival, cost = max(example.pooled(len(label)), key=lambda x: x[1] - upper.value(x[0]))
         return rival, cost - example.true_cost(label)

@@ -24,14 +24,9 @@ class HierarchicalLoss(torch.autograd.Function):
     def forward(
         ctx: Any, outputs: Tensor, examples: list[Example], loss: Loss, rng: np.random.Generator
     ) -> Tensor:
-        total, gradients = 0.0, np.empty(outputs.shape)
-        for row, (example, output) in enumerate(zip(examples, _finite(outputs), strict=True)):
-            value, gradient = loss(example, output, rng)
-            weight = 1 / (len(examples) * (example.prior_size or 1.0))
-            total += weight * value
-            gradients[row] = weight * gradient
-        ctx.save_for_backward(torch.from_numpy(gradients).to(outputs))
-        return outputs.new_tensor(total)
+        total, gradients = loss.total(examples, _finite(outputs), rng)
+        ctx.save_for_backward(torch.from_numpy(gradients / len(examples)).to(outputs))
+        return outputs.new_tensor(total / len(examples))
 
     @staticmethod
     def backward(ctx: Any, *upstream: Tensor) -> tuple[Tensor, None, None, None]:

@@ -47,7 +47,9 @@ class Perceptron(nn.Module):
     def forward(self, inputs: Tensor) -> Tensor:
         standard = ((inputs - self.mean) * self.scale).clamp(-INPUT_CLIP, INPUT_CLIP)
         first, *others = self.linears
-        hidden = first(standard) + self._row_bias()
+        hidden = first(standard)
+        if self.row_codes is not None:
+            hidden = hidden + self._row_bias()
         for linear in others:
             hidden = linear(hidden.relu())
         return hidden.flatten(1)

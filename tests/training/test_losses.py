@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 import torch
 
-from hmip_lab.data.labels import ExactLabeller
+from hmip_lab.data.labels import ExactLabeller, SearchLabeller
 from hmip_lab.data.splits import sample_thetas
 from hmip_lab.problems.guide import PLAIN, Recipe
 from hmip_lab.training.examples import Example
-from hmip_lab.training.losses import create_loss
+from hmip_lab.training.losses import Loss, create_loss
 from hmip_lab.training.module import HierarchicalLoss
 from tests.support import all_decisions, config_of, problem_of
 
@@ -121,3 +121,19 @@ def test_dual_is_minus_a_lagrangian_bound():
         values = np.array([upper.value(x) for x in case.decisions])
         assert (values <= case.costs + 1e-6).all()
         assert -case(output)[0] == pytest.approx(values.min())
+
+
+def test_one_solve_for_a_batch_of_knapsacks_equals_a_solve_for_each():
+    problem, examples = problem_of("knapsack"), []
+    recipes = 4 * [PLAIN, Recipe(), Recipe(quadratic=True)]
+    for theta, recipe in zip(sample_thetas(problem, 0, "train", 12), recipes, strict=True):
+        guide = problem.guide_type(problem.instance(theta), recipe)
+        examples.append(Example(guide, theta, SearchLabeller(5)(problem, theta), {}))
+    rng = np.random.default_rng(0)
+    outputs = 60 * rng.standard_normal((12, examples[0].guide.size))
+    for overrides in LABELLED.values():  # the same examples, so no loss may reuse another's terms
+        loss = create_loss(config_of(*overrides)["loss"])
+        value, gradients = loss.total(examples, outputs, rng)
+        expected = Loss.total(loss, examples, outputs, rng)
+        assert value == pytest.approx(expected[0]) and value > 0
+        assert gradients == pytest.approx(expected[1])

@@ -6,7 +6,7 @@ Kernels here maximise profit. Weights are never negative, and a profit may have 
 import numpy as np
 
 from hmip_lab.arrays import Floats, Ints
-from hmip_lab.problems.kernels import kernel
+from hmip_lab.problems.kernels import inner, kernel
 from hmip_lab.problems.kernels.dense_mip import solve_dense
 from hmip_lab.problems.knapsack.simplex import price_rows, priced_bound
 from hmip_lab.problems.knapsack.single_row import pack_one_row
@@ -40,7 +40,7 @@ def pack(
     return worth, bound if bound - worth > tolerance else worth
 
 
-@kernel
+@inner
 def _narrowed(reduced: Floats, reach: float, size: int) -> float:
     """Lower `reach` until at most `size` reduced profits lie within it, ties aside."""
     for _ in range(100):
@@ -82,7 +82,7 @@ def bracket(
         worth += _take(best, offer, weight, room, packed)
 
 
-@kernel
+@inner
 def _drop_misfits(offer: Floats, weight: Floats, room: Floats) -> None:
     for r in range(len(room)):
         limit = room[r]
@@ -90,7 +90,7 @@ def _drop_misfits(offer: Floats, weight: Floats, room: Floats) -> None:
             offer[k] = offer[k] if weight[r, k] <= limit else 0.0
 
 
-@kernel
+@inner
 def _fits(weight: Floats, item: int, room: Floats) -> bool:
     fits = True
     for r in range(len(room)):
@@ -98,7 +98,7 @@ def _fits(weight: Floats, item: int, room: Floats) -> bool:
     return fits
 
 
-@kernel
+@inner
 def _take(item: int, offer: Floats, weight: Floats, room: Floats, packed: Floats) -> float:
     for r in range(len(room)):
         room[r] -= weight[r, item]
@@ -152,7 +152,7 @@ def _search(
     return worth, worth + (bound - found)
 
 
-@kernel
+@inner
 def _sort_by_yield(items: Ints, profit: Floats, weight: Floats) -> None:
     """Shell sort, by falling profit per weight. Numba's own sort takes seconds to compile."""
     stride = len(items)

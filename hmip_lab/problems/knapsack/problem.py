@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt
+from pydantic import PositiveFloat, PositiveInt
 
 from hmip_lab.arrays import Floats
 from hmip_lab.mip.result import Options, Result, Status
@@ -15,14 +15,11 @@ from hmip_lab.problems.knapsack.guide import KnapsackGuide
 from hmip_lab.problems.knapsack.instance import KnapsackInstance
 from hmip_lab.problems.knapsack.reader import read_pisinger
 from hmip_lab.problems.knapsack.upper import UpperRow
-from hmip_lab.problems.problem import Problem, ProblemSettings
+from hmip_lab.problems.perturbed import PerturbedSettings
+from hmip_lab.problems.problem import Problem
 
 
-class KnapsackSettings(ProblemSettings):
-    file: str | None
-    theta_size: PositiveInt
-    spread: NonNegativeFloat
-    floor: PositiveFloat
+class KnapsackSettings(PerturbedSettings):
     knapsacks: PositiveInt
     items: PositiveInt
     rows: PositiveInt

@@ -7,7 +7,7 @@ Slacks are numbered after the items.
 import numpy as np
 
 from hmip_lab.arrays import Floats, Ints
-from hmip_lab.problems.kernels import kernel
+from hmip_lab.problems.kernels import inner, kernel
 
 TOLERANCE = 1e-11
 
@@ -44,7 +44,7 @@ def price_rows(profit: Floats, weight: Floats, capacity: Floats, reduced: Floats
     return prices
 
 
-@kernel
+@inner
 def priced_bound(prices: Floats, capacity: Floats, reduced: Floats) -> float:
     """The Lagrangian bound on the profit: valid at any prices, so rounding cannot spoil it."""
     bound = 0.0
@@ -98,7 +98,7 @@ def _optimise(tableau: Floats, side: Floats, basis: Ints, level: Floats) -> None
         _pivot(tableau, row, entering)
 
 
-@kernel
+@inner
 def _select(queue: Ints, count: int, ratio: Floats, relief: Floats, needed: float) -> int:
     """Quickselect: the position at which the relief, summed by rising ratio, reaches `needed`."""
     low, high = 0, count - 1
@@ -125,7 +125,7 @@ def _select(queue: Ints, count: int, ratio: Floats, relief: Floats, needed: floa
     return low
 
 
-@kernel
+@inner
 def _pivot(tableau: Floats, row: int, column: int) -> None:
     source = tableau[row]
     inverse = 1.0 / source[column]
