@@ -1,11 +1,13 @@
-"""A trained ReLU network, in NumPy."""
+"""A trained ReLU network, without torch."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from hmip_lab.arrays import Floats, Floats32
+from hmip_lab.arrays import Floats, Floats32, Ints
+from hmip_lab.problems.kernels import kernel
 
 INPUT_CLIP = 8.0  # standard deviations; keeps a strange instance from a wild prediction
 
@@ -20,15 +22,22 @@ class Network:
     biases: list[Floats32]
 
     def __call__(self, inputs: Floats | Floats32) -> Floats:
-        hidden = inputs.astype(np.float32) - self.mean
-        hidden *= self.scale
-        hidden.clip(-INPUT_CLIP, INPUT_CLIP, out=hidden)
-        for layer, (weight, bias) in enumerate(zip(self.weights, self.biases, strict=True)):
-            if layer:
-                np.maximum(hidden, 0, out=hidden)
-            hidden = hidden @ weight
-            hidden += bias
-        return hidden.ravel().astype(np.float64)
+        rows = inputs.astype(np.float32, "C", copy=False).reshape(-1, inputs.shape[-1])
+        return _forward(rows, *self._packed)
+
+    @cached_property
+    def _packed(self) -> tuple[Floats32, Ints]:
+        """All the numbers in a row, and each layer's inputs, outputs and rows of biases."""
+        parts, shapes, width = [self.mean, self.scale], [], len(self.mean)
+        fits = self.mean.shape == self.scale.shape == (width,)
+        for weight, bias in zip(self.weights, self.biases, strict=True):
+            fits &= weight.shape == (width, *bias.shape[-1:])
+            parts += [weight, bias]
+            shapes.append((width, bias.shape[-1], len(np.atleast_2d(bias))))
+            width = bias.shape[-1]
+        if not (fits and shapes and np.min(shapes) > 0):
+            raise ValueError("the network's layers do not fit together")
+        return np.concatenate([part.ravel() for part in parts], dtype=np.float32), np.array(shapes)
 
     def arrays(self) -> dict[str, np.ndarray]:
         return {
@@ -47,3 +56,37 @@ class Network:
             [arrays[f"weight_{layer}"] for layer in layers],
             [arrays[f"bias_{layer}"] for layer in layers],
         )
+
+
+@kernel
+def _forward(inputs: Floats32, numbers: Floats32, shapes: Ints) -> Floats:
+    rows, width = inputs.shape
+    if width != shapes[0, 0]:
+        raise ValueError("the network takes another number of inputs")
+    hidden, clip = np.empty((rows, width), np.float32), np.float32(INPUT_CLIP)
+    mean, scale, start = numbers[:width], numbers[width:], 2 * width
+    for r in range(rows):
+        for k in range(width):
+            hidden[r, k] = min(max((inputs[r, k] - mean[k]) * scale[k], -clip), clip)
+    for layer in range(len(shapes)):
+        before, width, bias_rows = shapes[layer, 0], shapes[layer, 1], shapes[layer, 2]
+        if bias_rows != 1 and bias_rows != rows:
+            raise ValueError("the network takes another number of rows")
+        weight = numbers[start : start + before * width].reshape(before, width)
+        start += before * width
+        product = np.empty((rows, width), np.float32)
+        if rows == 1:  # a product of matrices would first copy the weights
+            np.dot(hidden[0], weight, product[0])
+        else:
+            np.dot(hidden, weight, product)
+        hidden, floor = product, np.float32(0.0 if layer + 1 < len(shapes) else -np.inf)
+        for r in range(rows):
+            bias = numbers[start + (r * width if bias_rows > 1 else 0) :]
+            for k in range(width):
+                total = hidden[r, k] + bias[k]
+                hidden[r, k] = floor if total < floor else total
+        start += bias_rows * width
+    outputs = np.empty(hidden.size)
+    for k, value in enumerate(hidden.reshape(-1)):
+        outputs[k] = value
+    return outputs
