@@ -27,8 +27,10 @@ def choose(
     best, room, width = np.inf, FIRST_ROOM * scale, min(FIRST_WIDTH, width_limit)
     while True:
         options, first = _admit(menu.factory, market.factories, reduced, room)
-        rest = _completions(menu, market, prices, options, first)
-        best, dropped = sweep(menu, market, prices, options, first, rest, width, best, chosen)
+        rest, start = _completions(menu, market, prices, options, first)
+        best, dropped = sweep(
+            menu, market, prices, options, first, rest, start, width, best, chosen
+        )
         bound = min(dropped, root + room)
         if best <= bound + 1e-12 * scale:
             return chosen, best, False
@@ -57,31 +59,37 @@ def _admit(factory: Ints, factories: int, reduced: Floats, room: float) -> tuple
 
 
 @kernel
-def _completions(menu: Menu, market: Market, prices: Floats, options: Ints, first: Ints) -> Floats:
-    """At [i, q]: the least cost from factory i on with q made, the supply priced and not held."""
+def _completions(
+    menu: Menu, market: Market, prices: Floats, options: Ints, first: Ints
+) -> tuple[Floats, Ints]:
+    """The least cost from factory i on with q made, the supply priced and not held.
+
+    That is `rest[start[i] + q]`, and is kept only for the q that the options can come to.
+    """
     factories, order, amounts = market.factories, market.order, menu.amounts
     low, high = np.zeros(factories + 1, np.int64), np.zeros(factories + 1, np.int64)
-    largest = 0
+    start, end = np.zeros(factories + 1, np.int64), np.ones(factories + 1, np.int64)
     for i in range(factories):
         least, most = order, 0
         for option in options[first[i] : first[i + 1]]:
             least, most = min(least, int(amounts[option, 0])), max(most, int(amounts[option, 0]))
         low[i + 1], high[i + 1] = min(low[i] + least, order), min(high[i] + most, order)
-        largest = max(largest, most)
-    rest = np.empty((factories + 1, high[-1] + largest + 1))
-    for made in range(rest.shape[1]):
-        rest[factories, made] = market.shortfall_price * max(order - made, 0)
+        start[i + 1] = end[i] - low[i + 1]
+        end[i + 1] = start[i + 1] + high[i] + most + 1
+    rest = np.empty(end[factories])
+    for made in range(low[factories], end[factories] - start[factories]):
+        rest[start[factories] + made] = market.shortfall_price * max(order - made, 0)
     for i in range(factories - 1, -1, -1):
-        row = rest[i, low[i] : high[i] + 1]
+        row = rest[start[i] + low[i] : start[i] + high[i] + 1]
         for q in range(len(row)):
             row[q] = np.inf
         for option in options[first[i] : first[i + 1]]:
             cost = menu.cost[option]
             for k in range(1, len(prices)):
                 cost += prices[k] * amounts[option, k]
-            after = rest[i + 1, low[i] + int(amounts[option, 0]) :]
+            after = rest[start[i + 1] + low[i] + int(amounts[option, 0]) :]
             for q in range(len(row)):
                 row[q] = cost + after[q] if cost + after[q] < row[q] else row[q]
-        for made in range(order + 1, rest.shape[1]):
-            rest[i, made] = row[-1]  # read only where the row ends at the order
-    return rest
+        for place in range(start[i] + high[i] + 1, end[i]):
+            rest[place] = row[-1]  # more than the order is as good as the order
+    return rest, start

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hmip_lab.arrays import Floats, Floats32, Ints
-from hmip_lab.problems.kernels import kernel
+from hmip_lab.problems.kernels import inner, kernel
 from hmip_lab.problems.kernels.dense_mip import HIGH, LOW, PIVOT, VALUE, dual_simplex, slack_basis
 from hmip_lab.problems.production.plans import Programs
 
@@ -82,7 +82,7 @@ def _cheapest_bundles(own: Floats, bundles: Ints, reach: Ints) -> tuple[Ints, Fl
     return cheapest, cost
 
 
-@kernel
+@inner
 def _move(tableau: Floats, order: Ints, box: Floats, variable: int, value: int) -> float:
     """Fix a fixed variable anew, and return the change in cost. It has never left its column."""
     rows, size = len(tableau) - 1, tableau.shape[1]
@@ -93,7 +93,7 @@ def _move(tableau: Floats, order: Ints, box: Floats, variable: int, value: int) 
     return change * tableau[rows, variable]
 
 
-@kernel
+@inner
 def _rounding_cost(
     tableau: Floats, order: Ints, box: Floats, ceiling: float
 ) -> tuple[float, float]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hmip_lab.arrays import Floats, Ints
-from hmip_lab.problems.kernels import kernel
+from hmip_lab.problems.kernels import inner, kernel
 from hmip_lab.problems.production.menu import Market, Menu
 
 
@@ -15,6 +15,7 @@ def sweep(
     options: Ints,
     first: Ints,
     rest: Floats,
+    start: Ints,
     width: int,
     best: float,
     chosen: Ints,
@@ -41,7 +42,7 @@ def sweep(
         for state in range(states):
             for place, option in enumerate(group):
                 made = min(int(held[old, state, 0] + amounts[option, 0]), order)
-                bound = spent[old, state] + menu.cost[option] + rest[i + 1, made]
+                bound = spent[old, state] + menu.cost[option] + rest[start[i + 1] + made]
                 for k in range(1, 1 + kinds):
                     left = held[old, state, k] - amounts[option, k]
                     if left < 0.0:
@@ -70,13 +71,14 @@ def sweep(
                 states += 1
         if count:
             dropped = min(dropped, bounds[0])
-    best, state = spent[factories % 2, 0] + rest[factories, int(held[factories % 2, 0, 0])], 0
+    last = factories % 2
+    best, state = spent[last, 0] + rest[start[factories] + int(held[last, 0, 0])], 0
     for i in range(factories - 1, -1, -1):
         state, chosen[i] = trail[i, state, 0], trail[i, state, 1]
     return best, dropped
 
 
-@kernel
+@inner
 def _sink(bounds: Floats, moves: Ints, source: int, place: int, count: int) -> None:
     """Put entry `source` at `place` in the heap of the first `count`, and let it sink."""
     bound, move = bounds[source], moves[source]
@@ -90,7 +92,7 @@ def _sink(bounds: Floats, moves: Ints, source: int, place: int, count: int) -> N
     bounds[place], moves[place] = bound, move
 
 
-@kernel
+@inner
 def _is_new(held: Floats, state: int, seen: Ints) -> bool:
     """Enter a state in the hash table `seen`, unless an equal one is there."""
     slot = 0
