@@ -1,5 +1,6 @@
 """The whole config of a run, checked before any long work."""
 
+import logging
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
@@ -8,16 +9,21 @@ from typing import Any, Literal, Self
 from omegaconf import OmegaConf
 from pydantic import Field, PositiveFloat, PositiveInt
 
+from hmip_lab.cli.sizes import split_sizes
 from hmip_lab.data.engines import Engine
+from hmip_lab.data.splits import SPLITS
 from hmip_lab.errors import InputError
 from hmip_lab.evaluation.settings import BaselineSettings, SolverName
 from hmip_lab.mip.solvers import require_usable, resolve
 from hmip_lab.policy.hierarchy import Hierarchy, PolicySettings
+from hmip_lab.problems.generic.base import GenericProblem, recursive_feasibility_fault
 from hmip_lab.problems.problem import Problem
 from hmip_lab.problems.registry import create_problem
 from hmip_lab.settings import Settings
 from hmip_lab.training.losses import Loss, create_loss
 from hmip_lab.training.settings import TrainingSettings
+
+log = logging.getLogger(__name__)
 
 
 class DataSettings(Settings):
@@ -87,7 +93,10 @@ class Plan:
     @classmethod
     def check(cls, values: dict[str, Any], problem: Problem | None = None) -> Self:
         """A `problem` that is given takes the place of the one that the config names."""
-        config = Config.parse(values)
+        data = values.get("data")
+        asked = data if isinstance(data, dict) else {}
+        left_open = {name: 1 for name in SPLITS if asked.get(name, 1) is None}
+        config = Config.parse(values | {"data": asked | left_open} if left_open else values)
         loss = create_loss(config.loss)
         problem = problem or create_problem(config.problem)
         if loss.needs_prices and not (problem.has_prices and config.policy.prices):
@@ -106,6 +115,14 @@ class Plan:
                 skipped[name] = str(refusal)
         if config.labels.engine == "ray" and find_spec("ray") is None:
             raise InputError("labels.engine=ray needs Ray: install hmip-lab with its `ray` extra.")
+        sizes = split_sizes(problem, asked, config.scale.name, config.conformal.alpha)
+        config = config.model_copy(update={"data": config.data.model_copy(update=sizes)})
+        if isinstance(problem, GenericProblem) and (fault := recursive_feasibility_fault(problem)):
+            log.warning(
+                "%s The policy repairs such a decision with a solver, which is slower. Give those "
+                "rows a priced slack, or add upper rows that rule it out.",
+                fault,
+            )
         baselines = config.baselines.model_copy(update={"solvers": timed})
         untrained = Hierarchy(problem, config.policy, loss.quadratic)
         return cls(config, untrained, loss, solver, baselines, skipped)

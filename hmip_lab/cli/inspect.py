@@ -1,25 +1,32 @@
 """`hmip-lab inspect`: how a file was read, and its optimum."""
 
-import fnmatch
 import json
 import math
-import re
+import shlex
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from hmip_lab.errors import InputError
 from hmip_lab.files.text import read_text
 from hmip_lab.mip.formats import read_lp, read_mps
+from hmip_lab.mip.formats.smps import read_smps
 from hmip_lab.mip.model import Model
 from hmip_lab.mip.result import Options, Result
 from hmip_lab.mip.solvers import resolve, solve
+from hmip_lab.problems.generic.naming import marked
+from hmip_lab.problems.generic.suggestion import describe_split, suggest_upper
 
-MODEL_READERS = {"mps": read_mps, "lp": read_lp}
+
+def _read_extensive(path: Path) -> Model:
+    program = read_smps(path)
+    return program.extensive(program.values, program.probabilities)
+
+
+MODEL_READERS = {"mps": read_mps, "lp": read_lp, "smps": _read_extensive}
+SMPS_SUFFIXES = ("cor", "core", "tim", "time", "sto", "stoch")
 
 
 class Reading(NamedTuple):
@@ -39,7 +46,7 @@ def run(
     as_json: bool,
 ) -> None:
     reading = _read(path, file_format)
-    model = reading.model if upper is None else _marked(reading.model, upper)
+    model = reading.model if upper is None else marked(reading.model, upper)
     blocks = model.blocks()
     facts: dict[str, Any] = {
         "file": str(path),
@@ -54,6 +61,9 @@ def run(
         "blocks": len(blocks),
         "largest_block": max(map(len, blocks), default=0),
     }
+    if not model.is_upper.any() and (patterns := suggest_upper(model)):
+        facts["suggested_upper"] = patterns
+        facts["suggestion_leaves"] = describe_split(marked(model, patterns))
     if solving:
         solver = resolve(solver, lazy=model.separate is not None)
         result = reading.solve(solver, Options(time_limit=time_limit))
@@ -67,6 +77,8 @@ def run(
     else:
         for key, value in facts.items():
             shown = f"{value:.12g}" if isinstance(value, float) else value
+            if isinstance(value, list):
+                shown = shlex.join(value)
             if isinstance(value, dict):
                 shown = ", ".join(f"{count} {name}" for name, count in value.items()) or None
             print(f"{key.replace('_', ' '):18} {'none' if shown is None else shown}")
@@ -74,6 +86,7 @@ def run(
 
 def _read(path: Path, file_format: str | None) -> Reading:
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix[1:]
+    suffix = "smps" if suffix in SMPS_SUFFIXES else suffix
     if (name := file_format or suffix) in MODEL_READERS:
         model = MODEL_READERS[name](path)
         return Reading(name, {}, model, partial(solve, model))
@@ -110,16 +123,3 @@ def _read(path: Path, file_format: str | None) -> Reading:
         return replace(result, seconds=max(result.seconds - sum(compiling), 0.0))
 
     return Reading(name, instance.sizes, instance.model(), exact)
-
-
-def _marked(model: Model, patterns: list[str]) -> Model:
-    """Mark as upper the variables that match. Only `*` and `?` are special."""
-    is_upper = np.zeros(len(model.cost), bool)
-    for pattern in patterns:
-        expression = re.compile(fnmatch.translate(pattern.replace("[", "[[]")))
-        matches = np.array([expression.match(name) is not None for name in model.names], bool)
-        if not matches.any():
-            some = ", ".join(model.names[:5])
-            raise InputError(f"No variable matches {pattern!r}. The first names: {some}.")
-        is_upper |= matches
-    return replace(model, is_upper=is_upper)

@@ -3,7 +3,7 @@
 from hmip_lab.cli.config import Plan
 from hmip_lab.data.labelling import label_all
 from hmip_lab.data.labels import ExactLabeller, SearchLabeller
-from hmip_lab.data.splits import SPLITS, Split, sample_thetas
+from hmip_lab.data.splits import Split, split_thetas
 
 
 def labelled_splits(plan: Plan) -> dict[str, Split]:
@@ -11,8 +11,7 @@ def labelled_splits(plan: Plan) -> dict[str, Split]:
     exact = ExactLabeller(plan.solver, config.labels.gap, config.labels.time_limit)
     search = SearchLabeller(config.labels.effort)
     splits = {}
-    for name in SPLITS:
-        thetas = sample_thetas(problem, config.data.seed, name, getattr(config.data, name))
+    for name, thetas in split_thetas(problem, config.data.seed, config.data.model_dump()).items():
         labels = []
         if name != "train" or plan.loss.needs_labels:
             searched = name == "train" and config.labels.train == "search"

@@ -1,5 +1,6 @@
 """`hmip-lab sample`: fresh instances of a policy's problem."""
 
+import logging
 from pathlib import Path
 
 from tqdm import tqdm
@@ -9,9 +10,13 @@ from hmip_lab.files.table import write_table
 from hmip_lab.mip.formats import write_mps
 from hmip_lab.policy.policy import read_source
 
+log = logging.getLogger(__name__)
+
 
 def run(source: str, count: int, seed: int, out: Path) -> None:
     problem = read_source(source)[0].problem
+    if problem.recorded_thetas is not None:
+        log.warning("This problem has no sampler, so these are drawn from its past instances.")
     thetas = sample_thetas(problem, seed, "fresh", count)
     write_table(out / "theta.csv", problem.theta_names, thetas)
     for index, theta in enumerate(tqdm(thetas, desc="write models", delay=1)):

@@ -42,6 +42,7 @@ class Problem(ABC, Generic[SettingsT, InstanceT]):
     has_prices: ClassVar[bool] = False
     file_format: ClassVar[str | None] = None
     model_suffixes: ClassVar[tuple[str, ...]] = ()  # of the whole models that `read_like` takes
+    origin_keys: ClassVar[tuple[str, ...]] = ("file",)  # settings that count only through `arrays`
     revision: ClassVar[int] = 1  # raise it when the same θ would get another label
 
     def __init__(self, settings: SettingsT, arrays: Mapping[str, np.ndarray]) -> None:
@@ -125,7 +126,7 @@ class Problem(ABC, Generic[SettingsT, InstanceT]):
 
     def fingerprint(self) -> str:
         """A digest of everything here that changes an instance. A file counts by its content."""
-        settings: dict[str, Any] = self.settings.model_dump(exclude={"name", "file"})
+        settings: dict[str, Any] = self.settings.model_dump(exclude={"name", *self.origin_keys})
         digest = hashlib.sha256(json.dumps([self.revision, settings], sort_keys=True).encode())
         for name, array in sorted(self.arrays.items()):
             digest.update(f"{name}{array.dtype}{array.shape}".encode() + array.tobytes())

@@ -9,11 +9,17 @@ import numpy as np
 from hmip_lab.arrays import Floats
 from hmip_lab.errors import InputError
 from hmip_lab.mip.model import Model
+from hmip_lab.mip.result import Options, Result
 from hmip_lab.problems.generic.blocks import Partition
+from hmip_lab.problems.generic.exact import can_enumerate, enumerated
 from hmip_lab.problems.generic.guide import GenericGuide
 from hmip_lab.problems.generic.instance import GenericInstance
+from hmip_lab.problems.generic.recourse import stranded_decision
 from hmip_lab.problems.generic.steps import Steps, step_arrays
+from hmip_lab.problems.instance import Answer
 from hmip_lab.problems.problem import Problem, SettingsT
+
+MORE_CHECKS = 2
 
 
 class GenericProblem(Problem[SettingsT, GenericInstance]):
@@ -35,6 +41,20 @@ class GenericProblem(Problem[SettingsT, GenericInstance]):
         """The instance of any model with the columns and rows of `model_of`."""
         return GenericInstance(model, self._steps, self._partition)
 
+    @classmethod
+    def search(cls, instance: GenericInstance, effort: int) -> Answer:
+        """The solution that came with the instance, unless the search beats it."""
+        answer, known = super().search(instance, effort), instance.known
+        if known is None or (objective := instance.model().objective(known)) > answer.objective:
+            return answer
+        return Answer(known, objective, min(answer.bound, objective))
+
+    @classmethod
+    def solve_exactly(cls, instance: GenericInstance, solver: str, options: Options) -> Result:
+        if not can_enumerate(instance.levels):
+            return super().solve_exactly(instance, solver, options)
+        return enumerated(instance, cls.search(instance, 1), solver, options)
+
     @cached_property
     def _partition(self) -> Partition:
         return Partition.of(self.model_of(self.example_theta))
@@ -55,12 +75,8 @@ def engine_arrays(examples: Sequence[Model]) -> dict[str, np.ndarray]:
 
 def recursive_feasibility_fault(problem: GenericProblem) -> str | None:
     """Name an upper decision that keeps the upper rows but has no completion, if a few show one."""
-    from hmip_lab.mip.solvers import solve
-    from hmip_lab.problems.guide import PLAIN
-
-    instance = problem.instance(problem.example_theta)
-    guide = GenericGuide(instance, PLAIN)
-    decision = guide.upper(np.zeros(guide.size)).solve(np.ones(guide.size)).decision
-    if solve(instance.model().fixed(instance.upper_values(decision)).relaxed()).values is None:
-        return "The least upper decision has no feasible completion."
+    rng = np.random.default_rng(0)
+    for theta in (problem.example_theta, *(problem.sample(rng) for _ in range(MORE_CHECKS))):
+        if fault := stranded_decision(problem.instance(theta), rng):
+            return f"Not every upper decision can be completed. {fault}"
     return None

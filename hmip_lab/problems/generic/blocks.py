@@ -29,6 +29,8 @@ class Partition(NamedTuple):
     def fits(self, model: Model) -> bool:
         """Whether no row of `model` reaches outside its block."""
         matrix = model.rows.matrix
+        if matrix.shape != (len(self.of_row), len(self.of_column)):
+            return False
         blocks = self.of_column[matrix.indices]
         return bool(
             ((blocks == UPPER) | (blocks == self.of_row.repeat(np.diff(matrix.indptr)))).all()
@@ -50,12 +52,18 @@ class Folded:
             copies = np.bincount(twin, minlength=size).repeat(widths)
             own = [np.flatnonzero(kept.repeat(counts)) for counts in (widths, heights)]
             model = piece(replace(model, cost=model.cost * copies), *own)
+            rows = rows[own[1]]
         self.model = model
+        self.rows = rows  # where each is in the original
         self.upper_count, self.upper_rows = int(widths[0]), int(heights[0])
         self.counts = widths[kept][1:], heights[kept][1:]
         shift = ((widths * kept).cumsum() - widths)[twin] - (widths.cumsum() - widths)
         self._source = np.empty(len(columns), np.int64)
         self._source[columns] = np.arange(len(columns)) + shift.repeat(widths)
+
+    def folded(self, values: Floats) -> Floats:
+        """A point of the original as a point of this model: one of equal blocks speaks for all."""
+        return values[np.unique(self._source, return_index=True)[1]]
 
     def unfolded(self, values: Floats) -> Floats:
         """A point of this model as a point of the original."""

@@ -17,6 +17,9 @@ from hmip_lab.problems.kernels import kernel
 
 INTEGRALITY = 1e-7
 PATIENCE = 1000  # nodes beyond the limit, while a block has no solution and no cutoff
+# A dive that hits a wall, or loses CLIFF of the root's objective at once, retreats to one of the
+# RECENT nodes that it passed by, up to RETREATS times.
+CLIFF, RECENT, RETREATS = 0.01, 6, 20
 PARENT, VARIABLE, IS_UP = 0, 1, 2
 SIDE, BOUND, DISTANCE = 0, 1, 2
 
@@ -66,7 +69,9 @@ def solve_blocks(
         bounds[index] = objective
         if status == SOLVED and nodes:
             relaxed = objective
-            status, objective, bounds[index] = _branch(b, nodes, relaxed + room, best[v0:v1])
+            status, objective, bounds[index] = _branch(
+                b, nodes, relaxed, relaxed + room, best[v0:v1]
+            )
             room -= objective - relaxed
         if status != SOLVED:
             return status, index, objective
@@ -89,28 +94,44 @@ def _relax(b: Block, cutoff: float) -> tuple[int, float]:
 
 
 @kernel
-def _branch(b: Block, limit: int, cutoff: float, best: Floats) -> tuple[int, float, float]:
+def _branch(
+    b: Block, limit: int, root: float, cutoff: float, best: Floats
+) -> tuple[int, float, float]:
     """Dives from the open node of least bound. Gives the status, the objective and a bound."""
-    n = len(b.value)
+    n, cliff = len(b.value), CLIFF * abs(root)
     root_lower, root_upper = b.lower.copy(), b.upper.copy()
     size = 2 * (limit + n + PATIENCE) + 3
-    links, facts = np.empty((size, 3), np.int64), np.empty((size, 3))
+    links, facts = np.empty((size, 3), np.int64), np.zeros((size, 3))
     waiting = np.empty(size, np.int64)
     gains, trials = np.zeros(2 * n + 2), np.zeros(2 * n + 2)  # pseudo-costs; the last two pool all
-    node, made, waiting_count, found, dropped = 0, 1, 0, False, np.inf
-    facts[0, BOUND] = -np.inf
+    node, made, count, retreats, found, dropped = 0, 1, 0, RETREATS, False, np.inf
+    facts[0, BOUND] = root
     for visited in range(limit + n + PATIENCE):
-        target = cutoff - 1e-9 * (1.0 + abs(cutoff)) if cutoff < np.inf else cutoff
-        status, objective = _relax(b, target)
+        status, objective = _relax(b, _below(cutoff))
+        gain = objective - facts[node, BOUND]
         if status == FAILED:
             dropped = min(dropped, facts[node, BOUND])
-        elif node and status != INFEASIBLE:
-            gain = max(objective - facts[node, BOUND], 0.0) / facts[node, DISTANCE]
+        elif status != INFEASIBLE and facts[node, DISTANCE]:
             for key in (links[node, VARIABLE], n):
-                gains[2 * key + links[node, IS_UP]] += gain
+                gains[2 * key + links[node, IS_UP]] += max(gain, 0.0) / facts[node, DISTANCE]
                 trials[2 * key + links[node, IS_UP]] += 1.0
         v = _branching_variable(b, gains, trials) if status == SOLVED else -1
-        if v >= 0:
+        if status == SOLVED and v < 0:
+            found, cutoff = True, objective
+            for k in range(n):
+                best[k] = b.value[k]
+
+        chosen = -1
+        if retreats and (status != SOLVED or gain > cliff):
+            ceiling = min(_below(cutoff), objective - cliff) if status == SOLVED else _below(cutoff)
+            for at in range(max(count - RECENT, 0), count):
+                chosen = at if facts[waiting[at], BOUND] < ceiling else chosen
+        if chosen >= 0:
+            retreats -= 1
+            if v >= 0:
+                facts[node, BOUND], facts[node, DISTANCE] = objective, 0.0
+                waiting[count], count = node, count + 1
+        elif v >= 0:
             floor = np.floor(b.value[v])
             for up in range(2):
                 child = made + up
@@ -118,39 +139,40 @@ def _branch(b: Block, limit: int, cutoff: float, best: Floats) -> tuple[int, flo
                 facts[child, SIDE], facts[child, BOUND] = floor + up, objective
                 facts[child, DISTANCE] = abs(floor + up - b.value[v])
             up = int(b.value[v] - floor > 0.3)  # raising one usually settles several others
-            node, waiting[waiting_count] = made + up, made + 1 - up
-            made, waiting_count = made + 2, waiting_count + 1
+            node, waiting[count] = made + up, made + 1 - up
+            made, count = made + 2, count + 1
             _narrow(b, v, up, floor + up)
             continue
-        if status == SOLVED:
-            found, cutoff, target = True, objective, objective - 1e-9 * (1.0 + abs(objective))
-            for v in range(n):
-                best[v] = b.value[v]
-        chosen = waiting_count - 1
-        if cutoff < np.inf:
-            for at in range(waiting_count):
-                if facts[waiting[at], BOUND] < facts[waiting[chosen], BOUND]:
-                    chosen = at
-        spent = visited + 1 >= limit and cutoff < np.inf  # a dive is never broken off
-        if spent or chosen < 0 or facts[waiting[chosen], BOUND] >= target:
-            node = -1
-            break
-        node, waiting_count = waiting[chosen], waiting_count - 1
-        waiting[chosen] = waiting[waiting_count]
-        for v in range(n):
-            b.lower[v], b.upper[v] = root_lower[v], root_upper[v]
+        else:
+            chosen, retreats = count - 1, RETREATS
+            for at in range(count if cutoff < np.inf else 0):
+                chosen = at if facts[waiting[at], BOUND] < facts[waiting[chosen], BOUND] else chosen
+            spent = visited + 1 >= limit and cutoff < np.inf  # a dive is never broken off
+            if spent or chosen < 0 or facts[waiting[chosen], BOUND] >= _below(cutoff):
+                node = -1
+                break
+        node, count = waiting[chosen], count - 1
+        for at in range(chosen, count):
+            waiting[at] = waiting[at + 1]
+        for k in range(n):
+            b.lower[k], b.upper[k] = root_lower[k], root_upper[k]
         step = node
         while step:
             _narrow(b, links[step, VARIABLE], links[step, IS_UP], facts[step, SIDE])
             step = links[step, PARENT]
-    for v in range(n):
-        b.lower[v], b.upper[v] = root_lower[v], root_upper[v]
+    for k in range(n):
+        b.lower[k], b.upper[k] = root_lower[k], root_upper[k]
     bound = min(cutoff, dropped, facts[node, BOUND] if node >= 0 else np.inf)
-    for at in range(waiting_count):
+    for at in range(count):
         bound = min(bound, facts[waiting[at], BOUND])
     if found:
         return SOLVED, cutoff, bound
     return (FAILED if cutoff == np.inf and bound < np.inf else CUT_OFF), cutoff, bound
+
+
+@kernel
+def _below(cutoff: float) -> float:
+    return cutoff - 1e-9 * (1.0 + abs(cutoff)) if cutoff < np.inf else cutoff
 
 
 @kernel

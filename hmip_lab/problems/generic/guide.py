@@ -30,7 +30,7 @@ class GenericGuide(Guide[GenericInstance]):
             own = self._per_step(levels.top.cost)
             self._unit = max(np.abs(priced).mean(), 0.1 * np.abs(own).mean()) or 1.0
             filled = steps.filled(levels.relaxation.values[: levels.count])
-            self._prior = priced + PULL * self._unit * (1 - 2 * filled)
+            self._prior = priced + PULL * self._unit * (1 - 2 * filled**0.25)
 
     @property
     def size(self) -> int:
@@ -72,6 +72,9 @@ class GenericGuide(Guide[GenericInstance]):
         first = upper.solve(self.policy_cost(upper))
         search, x = Search(levels), instance.upper_values(first.decision)
         search.visit(x)
+        relaxed = levels.relaxation.values[: levels.count]
+        if effort > 1:
+            search.visit(np.where(levels.top.integer, np.ceil(relaxed - 1e-6), relaxed))
         if search.best is None:
             search.repair(x)
         left = search.descend(instance.steps.width, effort - 1)
@@ -79,7 +82,10 @@ class GenericGuide(Guide[GenericInstance]):
         rows = levels.model.rows
         size = rows.matrix.nnz + len(rows) ** 2 + 10 * len(levels.model.cost)
         if levels.whole.is_compiled and (nodes := left * WORK // size):
-            search.branch_on_whole(nodes, x, np.zeros(levels.count, bool))
+            best = search.best[: levels.count]
+            search.branch_on_whole(
+                nodes, best, levels.top.integer & (np.abs(best - relaxed) < 1e-6)
+            )
         search.polish()
         answer = search.answer(instance.model())
         return replace(answer, limited=answer.limited or first.limited)

@@ -11,7 +11,7 @@ import numpy as np
 from hmip_lab.arrays import Bools, Floats
 from hmip_lab.errors import InputError, SolveError
 from hmip_lab.mip.model import Model
-from hmip_lab.mip.result import Options
+from hmip_lab.mip.result import Options, meets
 from hmip_lab.mip.solvers import solve
 from hmip_lab.mip.solvers.normal_form import snapped
 from hmip_lab.problems.generic.cuts import Cut, cost_cut, feasibility_cut
@@ -21,6 +21,7 @@ from hmip_lab.problems.instance import Answer
 
 QUICK_NODES = 10  # of each block, for a first look at a decision
 FINALISTS = 3
+LEADER_SHARE = 4  # the best of the finalists goes on with this many times the nodes
 REPAIR_NODES = 50
 HALVINGS = 3  # of the step of a continuous upper variable
 
@@ -35,51 +36,59 @@ class Search:
         self.objective = math.inf
         self.cuts: list[Cut] = []
         self.fences: list[Cut] = []
-        self._seen: set[bytes] = set()
-        self._unsettled: list[tuple[float, Floats]] = []  # with a bound on the true cost
+        self.floors: dict[bytes, float] = {}  # a bound on the true cost of each decision visited
         self._repaired = False
-
-    @property
-    def cutoff(self) -> float:
-        """What a point must cost to count as better."""
-        return self.objective - 1e-8 * abs(self.objective) if self.best is not None else math.inf
 
     def visit(self, x: Floats) -> bool:
         """Learn a cut from the upper variables x, and complete them if they may win. Is x new?"""
         levels, top = self._levels, self._levels.top
         x = snapped(top, x)
-        if x.tobytes() in self._seen or top.violation(x):
+        if x.tobytes() in self.floors or top.violation(x):
             return False
-        self._seen.add(x.tobytes())
         self._move_to(x)
-        point = self._lower.relax()
+        point, least = self._lower.relax(), self._least_floor()
+        self.floors[x.tobytes()] = math.inf
         if point.duals is not None and point.values is None:
             self.fences.append(feasibility_cut(levels, x, point.duals))
         elif point.duals is not None:
             self.cuts.append(cost_cut(levels, x, point.bound, point.duals))
-            if top.cost @ x + point.bound < self.cutoff:
-                self._complete(x, QUICK_NODES)
+            self.floors[x.tobytes()] = float(top.cost @ x) + point.bound
+            if self.floors[x.tobytes()] < below(least) or self.best is None:
+                self.complete(x, QUICK_NODES)
         return True
 
+    def complete(self, x: Floats, nodes: int) -> None:
+        """Branch on the blocks of a decision that has been visited."""
+        self._move_to(x)
+        own, key = float(self._levels.top.cost @ x), x.tobytes()
+        point = self._lower.branch(nodes, below(self.objective) - own)
+        floor = max(self.floors[key], own + point.bound)
+        if point.values is not None:
+            self.offer(np.concatenate([x, point.values]))
+        elif self.best is not None and meets(floor, self.objective):
+            floor = max(floor, self.objective)  # cut off, so it must not look better than the best
+        self.floors[key] = floor
+
     def descend(self, widths: Floats, effort: int) -> int:
-        """Try up to `effort` neighbours of the best decision. Gives the effort left over."""
+        """Try up to `effort` neighbours of the most promising decision. Gives the effort left."""
         integer = self._levels.top.integer
         for _ in range(1 + HALVINGS * bool((~integer | (widths > 1)).any())):
             before = math.inf
-            while effort and self.objective < before:
-                before = self.objective
+            while effort and self._least_floor() < below(before):
+                before = self._least_floor()
                 effort = self._first_improvement(widths, effort)
             widths = np.where(integer, np.ceil(widths / 2), widths / 2)
         return effort
 
     def settle(self, nodes: int) -> None:
-        """Branch further on the few decisions whose quick completion left most to gain."""
-        waiting = sorted(self._unsettled, key=lambda each: each[0])
-        self._unsettled = waiting[FINALISTS:]
-        for bound, x in waiting[:FINALISTS]:
-            if bound < self.cutoff:
-                self._move_to(x)
-                self._complete(x, nodes)
+        """Branch further on the few decisions that have most left to gain."""
+        for key in self._by_promise()[:FINALISTS]:
+            if self.floors[key] < below(self.objective):
+                self.complete(np.frombuffer(key).copy(), nodes)
+        if self.best is not None:
+            leader = self.best[: self._levels.count]
+            if self.floors.get(leader.tobytes(), math.inf) < below(self.objective):
+                self.complete(leader, LEADER_SHARE * nodes)
 
     def branch_on_whole(self, nodes: int, x: Floats, held: Bools) -> None:
         """Branch on the whole model, with the `held` upper variables fixed as in x."""
@@ -87,7 +96,7 @@ class Search:
         lower, upper = model.col_lower.copy(), model.col_upper.copy()
         lower[columns] = upper[columns] = snapped(self._levels.top, x)[columns]
         session = self._levels.whole.session(col_lower=lower, col_upper=upper)
-        self._offer(session.branch(nodes, self.cutoff).values)
+        self.offer(session.branch(nodes, below(self.objective)).values)
 
     def repair(self, x: Floats) -> None:
         """Find a feasible point, keeping as much of x as will do."""
@@ -98,7 +107,9 @@ class Search:
             if self.best is None:
                 self.branch_on_whole(REPAIR_NODES, x, held)
         if self.best is None:
-            self._offer(_any_solution(levels.model))
+            self.offer(_any_solution(levels.model))
+        if self.best is not None:
+            self.visit(self.best[: levels.count])
 
     def polish(self) -> None:
         """Move the continuous upper variables off their grid, with all integers as they are."""
@@ -106,57 +117,53 @@ class Search:
         if self.best is not None and not self._levels.top.integer.all():
             lower = np.where(model.integer, self.best, model.col_lower)
             upper = np.where(model.integer, self.best, model.col_upper)
-            self._offer(self._levels.whole.session(col_lower=lower, col_upper=upper).relax().values)
+            self.offer(self._levels.whole.session(col_lower=lower, col_upper=upper).relax().values)
 
-    def answer(self, model: Model) -> Answer:
-        if self.best is None:
-            raise SolveError("No solver found a point that keeps all the model's rows.")
-        values = self._levels.folded.unfolded(self.best)
-        limited = any(
-            bound < self.objective - 1e-6 * abs(self.objective) for bound, _ in self._unsettled
-        )
-        return Answer(values, model.objective(values), limited=limited, repaired=self._repaired)
-
-    def _first_improvement(self, widths: Floats, effort: int) -> int:
-        assert self.best is not None
-        top, before = self._levels.top, self.objective
-        centre = self.best[: self._levels.count]
-        self.visit(centre)  # a repaired point has no cut yet
-        if not self.cuts:
-            return effort
-        tightest = max(self.cuts, key=lambda cut: cut.constant + cut.slopes @ centre)
-        neighbours = Neighbourhood(top, centre, widths, tightest, self.cutoff)
-        cuts = fences = 0
-        while effort and self.objective == before:
-            for cut in self.cuts[cuts:]:
-                neighbours.screen(cut)
-            for cut in self.fences[fences:]:
-                neighbours.fence(cut)
-            cuts, fences = len(self.cuts), len(self.fences)
-            if (x := neighbours.pop(self.cutoff)) is None:
-                break
-            effort -= self.visit(x)
-        return effort
-
-    def _move_to(self, x: Floats) -> None:
-        rows, shift = self._levels.bottom.model.rows, self._levels.links @ x
-        self._lower.set_sides(rows.lower - shift, rows.upper - shift)
-
-    def _complete(self, x: Floats, nodes: int) -> None:
-        own = float(self._levels.top.cost @ x)
-        point = self._lower.branch(nodes, self.cutoff - own)
-        if point.values is not None:
-            self._offer(np.concatenate([x, point.values]))
-        if own + point.bound < self.cutoff:
-            self._unsettled.append((own + point.bound, x))
-
-    def _offer(self, values: Floats | None) -> None:
+    def offer(self, values: Floats | None) -> None:
         """Nothing becomes the best point unchecked."""
         model = self._levels.model
         if values is not None:
             values = snapped(model, values)
             if model.objective(values) < self.objective and not model.violation(values):
                 self.best, self.objective = values, model.objective(values)
+
+    def answer(self, model: Model) -> Answer:
+        if self.best is None:
+            raise SolveError("No solver found a point that keeps all the model's rows.")
+        values = self._levels.folded.unfolded(self.best)
+        limited = not meets(self._least_floor(), self.objective)
+        return Answer(values, model.objective(values), limited=limited, repaired=self._repaired)
+
+    def _first_improvement(self, widths: Floats, effort: int) -> int:
+        centre, cutoff = np.frombuffer(self._by_promise()[0]), below(self._least_floor())
+        tightest = max(self.cuts, key=lambda cut: cut.constant + cut.slopes @ centre)
+        neighbours = Neighbourhood(self._levels.top, centre, widths, tightest, cutoff)
+        cuts = fences = 0
+        while effort and self._least_floor() >= cutoff:
+            for cut in self.cuts[cuts:]:
+                neighbours.screen(cut)
+            for cut in self.fences[fences:]:
+                neighbours.fence(cut)
+            cuts, fences = len(self.cuts), len(self.fences)
+            if (x := neighbours.pop(cutoff)) is None:
+                break
+            effort -= self.visit(x)
+        return effort
+
+    def _by_promise(self) -> list[bytes]:
+        return sorted(self.floors, key=self.floors.__getitem__)
+
+    def _least_floor(self) -> float:
+        return min(self.floors.values(), default=math.inf)
+
+    def _move_to(self, x: Floats) -> None:
+        rows, shift = self._levels.bottom.model.rows, self._levels.links @ x
+        self._lower.set_sides(rows.lower - shift, rows.upper - shift)
+
+
+def below(objective: float) -> float:
+    """What a point must cost to count as better."""
+    return objective - 1e-7 * abs(objective) if objective < math.inf else objective
 
 
 def _any_solution(model: Model) -> Floats:

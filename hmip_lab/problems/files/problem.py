@@ -1,0 +1,113 @@
+"""The family of a user's model files. A policy keeps all it needs of them."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from hmip_lab.arrays import Floats
+from hmip_lab.errors import InputError, SolveError
+from hmip_lab.mip.formats.smps import read_smps
+from hmip_lab.mip.model import Model
+from hmip_lab.problems.files.folder import READERS, folder_arrays, listed, matched, split_name
+from hmip_lab.problems.files.scenarios import scenario_arrays, stored_program, with_scenarios
+from hmip_lab.problems.files.template import Template
+from hmip_lab.problems.generic.base import GenericProblem
+from hmip_lab.problems.generic.instance import GenericInstance
+from hmip_lab.problems.problem import ProblemSettings
+
+CORE_SUFFIXES = (".cor", ".core")
+SMPS_SUFFIXES = (*CORE_SUFFIXES, ".tim", ".time", ".sto", ".stoch")
+
+
+class FilesSettings(ProblemSettings):
+    path: str | int | None  # a folder may be named by a number
+    upper: list[str] | str | None
+
+
+class FilesProblem(GenericProblem[FilesSettings]):
+    settings_type = FilesSettings
+    model_suffixes = (*READERS, *SMPS_SUFFIXES)
+    origin_keys = ("path", "upper")
+
+    def __init__(self, settings: FilesSettings, arrays: Mapping[str, np.ndarray]) -> None:
+        super().__init__(settings, arrays)
+        self._template = Template(self.arrays)
+        self._program = stored_program(self.arrays)
+
+    @classmethod
+    def generate(cls, settings: FilesSettings) -> dict[str, np.ndarray]:
+        wanted = "a folder of MPS or LP files, or the .cor file of an SMPS program"
+        if settings.path is None:
+            raise InputError(f"problem=files needs problem.path: {wanted}.")
+        path, upper = Path(str(settings.path)).expanduser(), settings.upper
+        if not path.exists():
+            raise InputError(f"problem.path: {path} does not exist.")
+        if path.is_dir():
+            cores = listed(path, *CORE_SUFFIXES)
+            if not cores or listed(path, *READERS):
+                return folder_arrays(path, [upper] if isinstance(upper, str) else upper)
+            if len(cores) > 1:
+                raise InputError(f"{path} holds several SMPS programs. Name one, as {cores[0]}.")
+            path = cores[0]
+        if split_name(path)[1] not in SMPS_SUFFIXES:
+            raise InputError(f"problem.path is {path}, but must be {wanted}.")
+        if upper:
+            raise InputError("Drop problem.upper: in SMPS the first stage is the upper level.")
+        return scenario_arrays(path)
+
+    @property
+    def theta_size(self) -> int:
+        return self._template.size
+
+    @property
+    def theta_names(self) -> list[str]:
+        return self._template.theta_names
+
+    @property
+    def recorded_thetas(self) -> Floats | None:
+        return self.arrays.get("thetas")
+
+    def sample(self, rng: np.random.Generator) -> Floats:
+        if self._program is None:
+            return rng.choice(self.arrays["thetas"])
+        weights = self._program.probabilities
+        chosen = rng.choice(len(weights), len(weights), p=weights / weights.sum())
+        theta = self._template.theta_of(with_scenarios(self._program, chosen))
+        if theta is None:
+            raise SolveError("A draw of scenarios does not fit the model that they came from.")
+        return theta
+
+    def model_of(self, theta: Floats) -> Model:
+        return self._template.model_of(theta)
+
+    def instance(self, theta: Floats) -> GenericInstance:
+        instance = super().instance(theta)
+        if self._solutions:
+            instance.known = self._solutions.get(theta.tobytes())
+        return instance
+
+    def theta_of(self, instance: GenericInstance) -> Floats | None:
+        return self._template.theta_of(instance.model())
+
+    def read_like(self, path: Path) -> GenericInstance:
+        """A program in SMPS may have any number of scenarios."""
+        suffix, reference = split_name(path)[1], self._template.first
+        if suffix in READERS:
+            model = READERS[suffix](path)
+        elif suffix in SMPS_SUFFIXES:
+            program = read_smps(path)
+            model = program.extensive(program.values, program.probabilities)
+            if self._program is not None:
+                reference = with_scenarios(self._program, np.zeros(len(program.values), int))
+        else:
+            raise InputError(f"{path}: a model file must end in .mps, .lp or .cor.")
+        return self.instance_of(matched(model, reference, path, "the policy's model"))
+
+    @cached_property
+    def _solutions(self) -> dict[bytes, Floats]:
+        if self._program is not None:
+            return {}
+        thetas = self.arrays["thetas"][self.arrays["solved"]]
+        return dict(zip(map(np.ndarray.tobytes, thetas), self.arrays["solutions"], strict=True))

@@ -1,0 +1,61 @@
+"""A two-stage program as a family: each instance draws its scenarios anew, with replacement."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+
+from hmip_lab.mip.formats.smps import read_smps
+from hmip_lab.mip.formats.two_stage import TwoStage
+from hmip_lab.mip.model import Model, Rows
+from hmip_lab.problems.files.template import template_arrays
+from hmip_lab.problems.generic.base import engine_arrays
+
+PROGRAM_FIELDS = ("second_rows", "probabilities", "entries", "values")
+CORE_FIELDS = ("cost", "col_lower", "col_upper", "integer", "is_upper")
+
+
+def scenario_arrays(path: Path) -> dict[str, np.ndarray]:
+    program = read_smps(path)
+    core, values, count = program.core, program.values, len(program.values)
+    # Between them, these differ in every number in which two drawn instances can.
+    models = [program.extensive(values, program.probabilities)] + [
+        program.extensive(np.tile(extreme, (count, 1)), np.full(count, 1 / count))
+        for extreme in (values.min(axis=0), values.max(axis=0))
+    ]
+    matrix = core.rows.matrix
+    return {
+        **template_arrays(models, f"the scenarios of {path}"),
+        **engine_arrays(models[:1]),
+        **{f"program_{field}": getattr(program, field) for field in PROGRAM_FIELDS},
+        **{f"core_{field}": getattr(core, field) for field in CORE_FIELDS},
+        **{f"core_{field}": getattr(matrix, field) for field in ("data", "indices", "indptr")},
+        "core_sides": np.array([core.rows.lower, core.rows.upper]),
+        "core_names": np.array(list(core.names), str),
+        "core_row_names": np.array(list(core.row_names), str),
+        "core_offset": np.array(core.offset),
+    }
+
+
+def stored_program(arrays: Mapping[str, np.ndarray]) -> TwoStage | None:
+    """The program that `scenario_arrays` kept; None for the arrays of a folder."""
+    if "core_names" not in arrays:
+        return None
+    names, row_names = arrays["core_names"].tolist(), arrays["core_row_names"].tolist()
+    parts = tuple(arrays[f"core_{field}"] for field in ("data", "indices", "indptr"))
+    core = Model(
+        rows=Rows(sparse.csr_array(parts, (len(row_names), len(names))), *arrays["core_sides"]),
+        names=names,
+        row_names=row_names,
+        offset=float(arrays["core_offset"]),
+        maximize=bool(arrays["maximize"]),
+        **{field: arrays[f"core_{field}"] for field in CORE_FIELDS},  # type: ignore[arg-type]
+    )
+    fields = {field: arrays[f"program_{field}"] for field in PROGRAM_FIELDS}
+    return TwoStage(core, scenario_names=(), **fields)
+
+
+def with_scenarios(program: TwoStage, chosen: np.ndarray) -> Model:
+    """The extensive form with these scenarios, all equally likely."""
+    return program.extensive(program.values[chosen], np.full(len(chosen), 1 / len(chosen)))

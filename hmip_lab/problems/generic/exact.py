@@ -1,0 +1,96 @@
+"""Proves an optimum block by block, where the upper decisions are few enough to list.
+
+On a stochastic program with a small first stage this is far quicker than the whole model.
+"""
+
+import math
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from hmip_lab.arrays import Floats
+from hmip_lab.mip.result import Options, Result, Status, meets
+from hmip_lab.mip.solvers import solve
+from hmip_lab.problems.generic.instance import GenericInstance
+from hmip_lab.problems.generic.levels import Levels
+from hmip_lab.problems.generic.parts import piece
+from hmip_lab.problems.generic.search import Search
+from hmip_lab.problems.instance import Answer
+
+MOST_DECISIONS = 2**16
+NODES = 2000  # of each block, before a general solver takes it
+UNSEEN, RELAXED, BRANCHED, SOLVED = range(4)
+
+
+def can_enumerate(levels: Levels) -> bool:
+    top = levels.top
+    few = np.log2(top.col_upper - top.col_lower + 1).sum() <= math.log2(MOST_DECISIONS)
+    split = len(levels.folded.counts[0]) > 1
+    return bool(few and split and top.integer.all() and levels.bottom.is_compiled)
+
+
+def enumerated(instance: GenericInstance, start: Answer, solver: str, options: Options) -> Result:
+    """Look ever harder at the decision of least bound, until that bound reaches the best point."""
+    began, levels, model = time.perf_counter(), instance.levels, instance.model()
+    deadline, offset = began + options.time_limit, model.offset * levels.scale
+    table = _all_decisions(levels)
+    floors, stages = np.full(len(table), levels.relaxation.bound), np.full(len(table), UNSEEN)
+    search = Search(levels)
+    search.offer(levels.folded.folded(start.values))
+    status, cuts, fences = Status.TIME_LIMIT, 0, 0
+    while time.perf_counter() < deadline:
+        at = int(floors.argmin())
+        x, best = table[at], search.objective + offset
+        if meets(floors[at] + offset + options.gap * abs(best), best):
+            status = Status.OPTIMAL
+            break
+        if stages[at] == SOLVED:  # the solvers' tolerances leave a gap
+            status = Status.FEASIBLE
+            break
+        if stages[at] == UNSEEN:
+            search.visit(x)
+        elif stages[at] == RELAXED:
+            search.complete(x, NODES)
+        else:
+            floors[at] = max(floors[at], _solve_blocks(levels, search, x, solver, deadline))
+        stages[at] += 1
+        floors[at] = max(floors[at], search.floors[x.tobytes()])
+        for cut in search.cuts[cuts:]:
+            np.maximum(floors, cut.constant + table @ cut.slopes, out=floors)
+        for cut in search.fences[fences:]:
+            floors[cut.constant + table @ cut.slopes > 0.5] = math.inf
+        cuts, fences = len(search.cuts), len(search.fences)
+    answer = min(start, search.answer(model), key=lambda each: each.objective)
+    bound = min((floors.min() + offset) / levels.scale, answer.objective)
+    return Result(status, answer.values, answer.objective, bound, time.perf_counter() - began)
+
+
+def _all_decisions(levels: Levels) -> Floats:
+    top, table = levels.top, np.zeros((1, 0))
+    for least, most in zip(top.col_lower, top.col_upper, strict=True):
+        own = np.arange(least, most + 1) + 0.0
+        table = np.column_stack([table.repeat(len(own), axis=0), np.tile(own, len(table))])
+    for row in range(len(top.rows)):
+        activity = table @ top.rows.matrix[[row]].toarray()[0]
+        table = table[
+            (activity >= top.rows.lower[row] - 1e-6) & (activity <= top.rows.upper[row] + 1e-6)
+        ]
+    return table
+
+
+def _solve_blocks(levels: Levels, search: Search, x: Floats, solver: str, deadline: float) -> float:
+    """Complete x by the general solver, and give a bound on its cost."""
+    lower, shift = levels.bottom.model, levels.links @ x
+    rows = replace(lower.rows, lower=lower.rows.lower - shift, upper=lower.rows.upper - shift)
+    lower, bound, values = replace(lower, rows=rows), float(levels.top.cost @ x), [x]
+    places = [np.split(np.arange(n.sum()), n.cumsum()[:-1]) for n in levels.folded.counts]
+    for own_columns, own_rows in zip(*places, strict=True):
+        options = Options(gap=0.0, time_limit=deadline - time.perf_counter())
+        result = solve(piece(lower, own_columns, own_rows), solver, options)
+        if result.values is None:
+            return math.inf if result.status == Status.INFEASIBLE else -math.inf
+        bound += result.bound
+        values.append(result.values)
+    search.offer(np.concatenate(values))
+    return bound

@@ -1,0 +1,53 @@
+"""Suggests the upper variables of a model, from its names and the blocks that they leave."""
+
+import math
+import re
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from hmip_lab.mip.model import Model
+from hmip_lab.problems.generic.naming import marked
+
+MOST_GROUPS = 16
+CONTINUOUS_WEIGHT = 4  # a continuous upper variable needs a grid, so it counts as several
+
+
+def suggest_upper(model: Model) -> list[str]:
+    """Patterns that leave few upper variables and small blocks; none if the names give no hint."""
+    groups = {pattern: marked(model, [pattern]).is_upper for pattern in _patterns(model)}
+
+    def burden(patterns: list[str]) -> tuple[float, int]:
+        is_upper = np.logical_or.reduce([groups[pattern] for pattern in patterns])
+        blocks = replace(model, is_upper=is_upper).blocks()
+        # Integers left in a block make it harder than continuous variables do.
+        sizes = [len(block) + model.integer[block].sum() for block in blocks]
+        count = np.where(model.integer, 1, CONTINUOUS_WEIGHT)[is_upper].sum()
+        return count + max(sizes, default=math.inf), int(is_upper.sum())
+
+    chosen: list[str] = []
+    least = (math.inf, 0)
+    while options := [[*chosen, pattern] for pattern in groups if pattern not in chosen]:
+        found, best = min((burden(option), option) for option in options)
+        if found >= least:
+            break
+        least, chosen = found, best
+    return chosen
+
+
+def describe_split(model: Model) -> str:
+    blocks = model.blocks()
+    return (
+        f"{model.is_upper.sum()} upper variables and {len(blocks)} block{'s' * (len(blocks) != 1)}"
+        f", the largest of {max(map(len, blocks), default=0)} variables"
+    )
+
+
+def _patterns(model: Model) -> list[str]:
+    """A pattern for each stem of the names: up to an index, or else up to a separator."""
+    for stem in (r"[^\d\[(]*[\[(]?", r"[^\d\[(_.]*[\[(_.]?"):
+        stems = Counter(re.findall(stem, name)[0] for name in model.names)
+        if len(stems) <= MOST_GROUPS:
+            break
+    return [f"{stem}*" for stem, _ in stems.most_common(MOST_GROUPS) if stem]
