@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import yaml
 from hydra.core.config_search_path import ConfigSearchPath
@@ -23,6 +23,7 @@ from hmip_lab.files.text import read_text
 
 _EXTENSION = re.compile(r"\.ya?ml$", re.IGNORECASE)
 _PACKAGE_LINE = re.compile(r"^[ \t]*#[ \t]*@package:?[ \t]+(\S+)", re.MULTILINE)
+_GROUP = re.compile(r"((override|optional) )*(?!_self_)\S+")
 _PREAMBLE = re.compile(r"(?:[ \t]*(?:#.*|---[ \t]*|%YAML.*)?\n)*+")
 
 
@@ -72,6 +73,7 @@ class UserSource(ConfigSource):
             raise
         except (yaml.YAMLError, OmegaConfBaseException, ValueError, TypeError, KeyError) as error:
             raise InputError(f"{path} is not a config in YAML: {error}") from None
+        _require_defaults_list(OmegaConf.to_container(config), path)
         header = {"package": package[1] if package else None}
         return ConfigResult(self.provider, self.full_path(), config, header)
 
@@ -106,6 +108,22 @@ def _is_yaml(path: Path) -> bool:
 
 def _option(path: Path) -> str:
     return unicodedata.normalize("NFC", _EXTENSION.sub("", path.name))  # macOS splits accents off
+
+
+def _require_defaults_list(config: Any, path: Path) -> None:
+    """Hydra meets any other form with a bare ValueError or a failed assertion."""
+
+    def is_entry(entry: Any) -> bool:
+        if not isinstance(entry, dict) or len(entry) != 1:
+            return isinstance(entry, str) and bool(entry.strip())
+        ((group, option),) = entry.items()
+        options = option if isinstance(option, list) else [] if option is None else [option]
+        is_group = isinstance(group, str) and _GROUP.fullmatch(group) is not None
+        return is_group and all(isinstance(each, str) for each in options)
+
+    defaults = config.get("defaults", [])
+    if not isinstance(defaults, list) or not all(map(is_entry, defaults)):
+        raise InputError(f"{path}: each line under defaults must be `- name` or `- group: name`.")
 
 
 def _require_small_mapping(root: yaml.Node | None, path: Path) -> None:

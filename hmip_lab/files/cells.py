@@ -53,7 +53,8 @@ def split_rows(text: str, path: Path) -> tuple[list[Row], str]:
             cells = _split(line.removeprefix("# "), separator)
         except csv.Error:
             raise InputError(f"{place(path, number)}: a quote is not closed.") from None
-        rows.append(Row(number, cells, line.startswith("# ")))
+        if cells:
+            rows.append(Row(number, cells, line.startswith("# ")))
     return rows, separator
 
 

@@ -33,12 +33,11 @@ def discover(rows: list[Row], separator: str, path: Path) -> tuple[list[Row], li
     body = [row for row in body if len(row.cells) == width]
     numeric = [i for i in range(width) if any(is_number(row.cells[i]) for row in body[1:] or body)]
     header, data = _split_header(rows, width, numeric, separator, path)
-    names = [""] * width if header is None else [""] * (width - len(header.cells)) + header.cells
+    names = ([""] * width + (header.cells if header else []))[-width:]
     for row in data:
-        if len(row.cells) != len(names):
+        if len(row.cells) != width:
             raise InputError(
-                f"{place(path, row.line)}: the row ends after column {len(row.cells)}, "
-                f"not {len(names)}."
+                f"{place(path, row.line)}: the row ends after column {len(row.cells)}, not {width}."
             )
     is_bare_pair = header is None and separator == "," and width == 2
     if is_bare_pair and all(row.cells[1].isdigit() and "." not in row.cells[0] for row in data):
@@ -71,25 +70,27 @@ def _split_header(
     start = next((i for i, row in enumerate(rows) if holds_numbers(row)), len(rows))
     data = [row for row in rows[start:] if not row.is_comment]
     above = [row for row in rows[:start] if not row.is_comment]
-    has_row_names = _are_row_names(data)
+    is_numbered = all(row.cells[0] == str(n) for n, row in enumerate(data, 1))
     for index, row in enumerate(above):
         # R gives its row names no heading.
-        lacks_index = len(row.cells) == width - 1 > 1 and has_row_names
-        is_wide = len(row.cells) == width or (len(row.cells) > width and separator != " ")
+        lacks_index = (
+            len(row.cells) == width - 1 > 1 and is_numbered and not _heads_index(row.cells[0])
+        )
         cells = [cell for cell in row.cells if not _MISSING.fullmatch(cell)]
-        if (is_wide or lacks_index) and cells and not any(map(is_number, cells)):
+        if (len(row.cells) == width or lacks_index) and cells and not any(map(is_number, cells)):
             return row, above[index + 1 :] + data
     if len(data) > 1:
         labels = [cell for i, cell in enumerate(data[0].cells) if i not in numeric]
-        is_headed = any(_ID_NAME.fullmatch(c) or _COUNTER_NAME.fullmatch(c) for c in labels)
-        if is_headed or is_numbered_header(data, len(numeric), path):
+        if any(map(_heads_index, labels)) or is_numbered_header(data, len(numeric), path):
             return data[0], data[1:]
     if above and len(above[-1].cells) == width and numeric[:1] == [0] and data:
         first = above[-1].cells[0]  # above an index, so the other names may be numbers
-        if _ID_NAME.fullmatch(first) or _COUNTER_NAME.fullmatch(first):
+        if _heads_index(first):
             return above[-1], data
         if not first and width > 1 and is_numbered_header([above[-1], *data], width - 1, path):
             return above[-1], data
+    if above and separator != " " and len(above[-1].cells) >= max(2, width - 1):
+        return None, above[-1:] + data  # no title, but a header or a row to be refused
     data = above[count_titles(above, width, separator, path) :] + data
     if start and rows[start - 1].is_comment and len(rows[start - 1].cells) == width > 1:
         comment = rows[start - 1]  # as numpy.savetxt writes a header
@@ -98,9 +99,8 @@ def _split_header(
     return None, data
 
 
-def _are_row_names(data: list[Row]) -> bool:
-    cells = [row.cells[0] for row in data]
-    return _counts_up(cells, by_one=True) or not any(map(is_number, cells))
+def _heads_index(name: str) -> bool:
+    return bool(_ID_NAME.fullmatch(name) or _COUNTER_NAME.fullmatch(name))
 
 
 def _is_theta(data: list[Row], index: int, name: str, has_header: bool, path: Path) -> bool:

@@ -72,12 +72,14 @@ BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for 
         ("a: 1\na: 2", "duplicate key a"),
         ("- 1\n- 2", "key: value"),
         ("a: !!python/name:os.getcwd", "not a config in YAML"),
-        ("a: " + "[" * 2000, "nested too deeply"),
+        ("a: " + "{a: " * 600, "nested too deeply"),
         ("a: &a [*a]", "limit of 100,000 YAML values"),
         (BOMB, "limit of 100,000 YAML values"),
         ("a: ${nowhere}", "nowhere"),
+        ("defaults: facloc", "each line under defaults"),
+        ("defaults: [{overide /scale: tiny}]", "each line under defaults"),
     ],
-    ids=range(8),
+    ids=range(10),
 )
 def test_refuses_a_bad_file(folder, text, message):
     save(folder / "problem" / "mine.yaml", text)

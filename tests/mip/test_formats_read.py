@@ -124,6 +124,8 @@ def test_an_mps_integer_is_binary_until_it_has_a_bound(read):
         ("G band", "G my band", "line 7: .* Names cannot hold spaces"),
         ("bnd y", "bnd z", "line 22: column 'z' is not declared"),
         ("MI bnd y", "UP other x[a,1] 2", "line 22: .* two sets"),
+        ("MI bnd y", "UP bnd x[a,1] 2", "line 22: .* second UP bound"),
+        ("'MARKER' 'INTEND'", "MARKER' 'INTEND'", "line 12: row .* is not declared"),
         ("MI bnd y", "UP bnd y -2", "y has a negative upper bound"),
         ("MI bnd y", "LO bnd y 1e30", "lower bound of variable y is not finite"),
         ("cap 2", "cap 2,5", "line 10: '2,5' is not a finite number"),
@@ -163,6 +165,21 @@ def test_lp_dialects(read, old, new):
     assert_is_the_demo(read(LP, old, new))
 
 
+def test_lp_rows_get_distinct_names(read):
+    model = read("min\n x\nst\n x >= 1\n R0: x >= 2\n R0: x >= 3\nEnd")
+    assert (model.row_names, model.rows.lower.tolist()) == (["R0_", "R0", "R2"], [1, 2, 3])
+
+
+def test_mps_entries_are_converted_in_batches_and_keep_their_lines(read):
+    rows, columns = range(400), range(260)
+    lines = ["ROWS", *(f" E r{row}" for row in rows), "COLUMNS"]
+    lines += [f" x{j} r{i} {i + j} r{i + 1} {i + j + 1}" for j in columns for i in rows[::2]]
+    text = "\n".join([*lines, "ENDATA"])
+    assert read(text).rows.matrix.toarray().tolist() == [[i + j for j in columns] for i in rows]
+    with pytest.raises(InputError, match=f"line {len(lines) + 1}: column x0 has a second entry"):
+        read(text, "ENDATA", " x0 r7 1\nENDATA")
+
+
 @pytest.mark.parametrize("name", ["bin", "gen", "end", "max", "st", "free", "e1", "inflow"])
 def test_an_lp_variable_may_be_named_like_a_keyword(read, name):
     rows = f"st\n {name} + x >= 1\n {name}: x <= 2"
@@ -182,6 +199,7 @@ def test_an_lp_variable_may_be_named_like_a_keyword(read, name):
         ("Generals", "Generls", "line 11: expected"),
         ("+ y <= 10", "y <= 10", "line 5: expected .* not 'y'"),
         ("<= 10", "<= 10 - y", "line 5: .* right-hand side"),
+        ("cap: 2 x", "cap: 2١x", "line 5: expected"),
         ("<= 10", "<= 10,5", "line 5: .* not ',5'"),
         ("- y <= 3", "- y >= 3", "line 6: .* same way"),
         ("\n x[a,1]\n", "\n x[a,2]\n", r"line 11: variable 'x\[a,2\]' is in no row"),

@@ -1,17 +1,15 @@
 """Reads the LP format of CPLEX, as Gurobi, HiGHS, SCIP, PuLP and Pyomo write it."""
 
 from array import array
-from collections import deque
 from math import inf
 from pathlib import Path
 
 from scipy import sparse
 
-from hmip_lab.errors import InputError
 from hmip_lab.files.limits import require_within
-from hmip_lab.files.text import lines_of, quoted, read_text
-from hmip_lab.mip.formats.draft import SENSES, Draft
-from hmip_lab.mip.formats.lp_tokens import UNSUPPORTED, Token, split_heading, tokenize
+from hmip_lab.files.text import quoted
+from hmip_lab.mip.formats.draft import SENSES
+from hmip_lab.mip.formats.lp_tokens import UNSUPPORTED, TokenStream
 from hmip_lab.mip.model import Model
 
 
@@ -19,16 +17,9 @@ def read_lp(path: Path) -> Model:
     return _LpReader(path).read()
 
 
-class _LpReader(Draft):
+class _LpReader(TokenStream):
     def __init__(self, path: Path) -> None:
         super().__init__(path)
-        text = read_text(path)
-        signs = sum(text.count(sign) - text.count(f"e{sign}") for sign in "+-")
-        require_within(signs, "coefficients", path)  # a quick refusal; `read_row` counts exactly
-        self.lines = enumerate(lines_of(text), 1)
-        self.tokens: deque[Token] = deque()  # the rest of one line; empty once the section ends
-        self.section: str | None = None
-        self.heading: tuple[str, str, str, int] | None = None  # that ended the section
         self.binaries: set[int] = set()
         self.labels: set[str] = set()
         self.values, self.indices, self.starts = array("d"), array("q"), array("q", [0])
@@ -49,42 +40,6 @@ class _LpReader(Draft):
             self.upper[column] = min(self.upper.get(column, 1.0), 1.0)
         shape = len(self.row_names), len(self.columns)
         return self.build(sparse.csr_array((self.values, self.indices, self.starts), shape=shape))
-
-    def advance(self) -> None:
-        """Read lines until there is a token, or the section ends."""
-        last = self.line
-        while not self.tokens and not self.heading and (numbered := next(self.lines, None)):
-            self.line, text = numbered[0], numbered[1].partition("\\")[0]
-            opened, word, rest = split_heading(text)
-            if opened and self.is_heading(self.section, opened, word, rest, text[0].isspace()):
-                self.heading = opened, word, rest, self.line
-            else:
-                self.add_tokens(text)
-        self.line = last
-
-    def add_tokens(self, text: str) -> None:
-        if self.section in (None, "end") and text.strip():
-            raise self.error(
-                f"{quoted(text.strip())} is not LP here. A file runs from Minimize or "
-                "Maximize to End, and a comment begins with \\"
-            )
-        self.tokens += tokenize(text, self.line)
-
-    def is_heading(
-        self, section: str | None, opened: str, word: str, rest: str, is_indented: bool
-    ) -> bool:
-        """Words such as `bin`, `gen` and `max` also name variables and rows."""
-        if section is None or opened == "objective":
-            return section is None and opened == "objective"
-        if section == "end" or (opened == "rows" and section != "objective"):
-            return False
-        if section in ("binaries", "generals") and word in self.columns:
-            if is_indented:
-                return False
-            raise self.error(
-                f"{word} may be a variable or a heading. Indent or rename the variable"
-            )
-        return not rest or (rest[0].isalnum() and rest.split()[0].lower() != "free")
 
     def read_section(self, section: str | None) -> None:
         if section == "objective":
@@ -189,31 +144,6 @@ class _LpReader(Draft):
         if left.keys() & right.keys():
             raise self.error("the two relations of a range must point the same way")
         return left | right
-
-    def next_is(self, *kinds: str) -> bool:
-        return bool(self.tokens) and self.tokens[0].kind in kinds
-
-    def take(self, kind: str) -> str:
-        """The next token if it is of this kind, or else an empty string."""
-        if not self.tokens or self.tokens[0].kind != kind:
-            return ""
-        _, text, self.line = self.tokens.popleft()
-        if not self.tokens:
-            self.advance()
-        return text
-
-    def need(self, kind: str, description: str) -> str:
-        if text := self.take(kind):
-            return text
-        raise self.unexpected(description)
-
-    def unexpected(self, description: str) -> InputError:
-        if not self.tokens:
-            return self.error(f"expected {description} before the section ends")
-        kind, text, self.line = self.tokens[0]
-        if kind in UNSUPPORTED:
-            return self.unsupported(UNSUPPORTED[kind])
-        return self.error(f"expected {description}, not {quoted(text)}")
 
 
 def _sides(relation: str, value: float, is_left: bool = False) -> dict[str, float]:

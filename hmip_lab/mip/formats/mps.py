@@ -21,6 +21,7 @@ _UNSUPPORTED = {
     "USERCUTS": "user cuts",
 }
 _SECTIONS = {"NAME", "OBJSENSE", "OBJNAME", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA"}
+_MARKERS = {"'MARKER'", '"MARKER"', "MARKER"}
 HEADINGS_WITH_VALUE = {"NAME", "OBJSENSE", "OBJNAME", "QSECTION", "QCMATRIX", "CSECTION"}
 _BOUNDS_WITH_VALUE = ("LO", "UP", "FX", "LI", "UI")
 _FIXED_BOUNDS = {"FR": (-inf, inf), "MI": (-inf, None), "PL": (None, inf), "BV": (0.0, 1.0)}
@@ -41,6 +42,7 @@ class MpsReader(Draft):
         self.ranges: dict[str, float] = {}
         self.rhs_sets: set[str] = set()
         self.bound_sets: dict[int, str] = {}
+        self.bounds: dict[tuple[int, str], tuple[float | None, float | None]] = {}
         self.in_integers = False
         self.section = "NAME"
 
@@ -115,9 +117,7 @@ class MpsReader(Draft):
         return not self.is_marker(fields) and not self.is_heading(text, fields)
 
     def is_marker(self, fields: list[str]) -> bool:
-        return (
-            len(fields) > 2 and fields[-2].strip("'\"") == "MARKER" and fields[-2] not in self.kinds
-        )
+        return len(fields) > 2 and fields[-2] in _MARKERS and fields[-2] not in self.kinds
 
     def refuse_line(self, fields: list[str]) -> None:
         raise self.error(
@@ -194,6 +194,8 @@ class MpsReader(Draft):
             raise self.error(f"column {quoted(names[-1])} is not declared under COLUMNS")
         if self.bound_sets.setdefault(column, names[0]) != names[0]:
             raise self.error(f"column {names[-1]} has bounds in two sets. Keep one")
+        if self.bounds.setdefault((column, kind), (lower, upper)) != (lower, upper):
+            raise self.error(f"column {names[-1]} has a second {kind} bound, so solvers disagree")
         if lower is not None:
             self.lower[column] = lower
         if upper is not None:

@@ -56,7 +56,7 @@ def _solution_lines(path: Path) -> Iterator[tuple[int, str]]:
     for line, text in lines:
         if text.startswith("# Dual"):
             return
-        if announced := re.fullmatch(r"# Columns\s+(-?)(\d{1,9})", text):
+        if announced := re.fullmatch(r"# Columns\s+(-?)(\d{1,9})( sparse)?", text):
             yield line, text
             for _ in range(int(announced[2])):
                 line, text = next(lines, (line, "#"))
@@ -64,4 +64,6 @@ def _solution_lines(path: Path) -> Iterator[tuple[int, str]]:
                     raise InputError(f"{path} has fewer than its {announced[2]} columns.")
                 # The sparse style, with a negative count, adds each column's number.
                 yield line, text.rsplit(None, 1)[0] if announced[1] else text
+            if not next(lines, (line, "#"))[1].startswith("#"):
+                raise InputError(f"{path} has more than its {announced[2]} columns.")
             return
