@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 from hmip_lab.cli.main import main
+from hmip_lab.store import mlflow_client, sqlite_uri
 from tests.support import ROOT
 
 
@@ -26,11 +27,18 @@ def own_environment():
         yield
 
 
+@pytest.fixture(scope="session")
+def empty_store(tmp_path_factory):
+    """An `mlflow.db` to copy into a run's root, since making one takes seconds."""
+    database = tmp_path_factory.mktemp("store") / "mlflow.db"
+    mlflow_client(sqlite_uri(database)).search_experiments(max_results=1)
+    return database
+
+
 @pytest.fixture
 def cli(monkeypatch, capsys, tmp_path):
     """Call `hmip-lab` in this process and in an empty folder; get its status, output and errors."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("signal.signal", lambda *_: None)
 
     def call(*arguments):
         monkeypatch.setattr(sys, "argv", ["hmip-lab", *map(str, arguments)])

@@ -14,7 +14,7 @@ from hmip_lab.errors import InputError, SolveError
 @contextmanager
 def clean_exit() -> Iterator[None]:
     logging.raiseExceptions = False  # a log file on a full disk would print tracebacks
-    if isinstance(sys.stdout, io.TextIOWrapper):
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding != "utf-8":
         sys.stdout.reconfigure(errors="backslashreplace")  # not every terminal has α
     try:
         with watching():

@@ -32,7 +32,7 @@ class History(Callback):
         return {"epochs": self.epochs}
 
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
-        self.epochs = state_dict["epochs"]
+        self.epochs = list(state_dict["epochs"])
         self._began -= self.epochs[-1]["train/seconds"]
         for epoch, metrics in enumerate(self.epochs):
             self._report(metrics, epoch)

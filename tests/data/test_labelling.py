@@ -1,4 +1,6 @@
+import os
 import shutil
+import signal
 import sqlite3
 from contextlib import closing
 from dataclasses import dataclass, field
@@ -6,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pytest
 
-from hmip_lab.data.cache import cache_path
+from hmip_lab.data.cache import cache_path, open_cache
 from hmip_lab.data.labelling import label_all
 from hmip_lab.data.labels import ExactLabeller, SearchLabeller
 from hmip_lab.data.splits import STREAMS, sample_thetas
@@ -89,9 +91,29 @@ def test_a_stopped_run_resumes_and_a_larger_one_reuses_it(label, tmp_path):
     assert (len(resumed.calls), len(larger.calls)) == (2, 3)
 
 
-def test_a_failed_label_stops_the_run_and_is_named(label):
-    with pytest.raises(SolveError, match="Instance 2 of the test split"):
-        label(Counting(limit=2, failure=SolveError))
+@pytest.mark.parametrize("failure", [SolveError, ZeroDivisionError])
+def test_a_failed_label_stops_the_run_and_is_named(failure, label):
+    with pytest.raises(SolveError, match=r"Instance 2 of the test split has no label: .*stopped"):
+        label(Counting(limit=2, failure=failure))
+
+
+def test_a_dead_worker_is_replaced_unless_that_does_not_help(problem, label, tmp_path, monkeypatch):
+    fatal, once = sample_thetas(problem, 0, "test", 4)[3], tmp_path / "once"
+
+    class Dying:
+        key = "dying"
+
+        def __call__(self, problem, theta):
+            if np.array_equal(theta, fatal) and not once.exists():
+                once.touch()
+                os.kill(os.getpid(), signal.SIGKILL)
+            return SearchLabeller(1)(problem, theta)
+
+    assert facts(label(Dying(), jobs=2)) == facts(label(SearchLabeller(1))) and once.exists()
+    once.unlink()
+    monkeypatch.setattr("hmip_lab.data.labelling.MOST_DEATHS", 1)
+    with pytest.raises(SolveError, match="test split has no label: a worker died"):
+        label(Dying(), jobs=2, root=tmp_path / "again")
 
 
 def test_every_engine_makes_the_same_labels(label, tmp_path):
@@ -105,11 +127,21 @@ def test_every_engine_makes_the_same_labels(label, tmp_path):
         ray.shutdown()
 
 
-def test_a_damaged_entry_is_made_again(problem, label, tmp_path):
+def test_a_damaged_entry_is_made_again(problem, label, tmp_path, caplog):
     before = facts(label(EXACT))
     change(cache_path(tmp_path, problem), "UPDATE labels SET decision = x'FFFF' WHERE rowid = 2")
     again = Counting()
     assert facts(label(again)) == before and len(again.calls) == 1
+    assert "1 damaged labels" in caplog.text
+
+
+def test_a_full_disk_is_not_called_damage(problem, label, tmp_path):
+    made = label(EXACT, count=1)
+    path = cache_path(tmp_path, problem)
+    with pytest.raises(OSError, match="disk is full"), open_cache(path) as cache:
+        cache._connection.execute("PRAGMA max_page_count = 1")
+        cache.put(9999 * "long ", problem.example_theta, made[0])
+    assert facts(label(Counting(limit=0), count=1)) == facts(made)
 
 
 def test_a_newer_or_foreign_cache_is_refused_and_left_alone(problem, label, tmp_path):

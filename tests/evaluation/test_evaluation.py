@@ -8,7 +8,7 @@ from scipy.stats import binomtest
 from hmip_lab.data.labels import ExactLabeller, Label
 from hmip_lab.data.splits import Split, sample_thetas
 from hmip_lab.evaluation.baselines import nearest_neighbour, projected
-from hmip_lab.evaluation.markup import as_latex, as_markdown
+from hmip_lab.evaluation.markup import as_latex, as_markdown, as_text
 from hmip_lab.evaluation.metrics import Scoreboard
 from hmip_lab.evaluation.tables import invalid_bounds
 from hmip_lab.evaluation.trials import Trial, check
@@ -73,6 +73,11 @@ def test_the_nearest_neighbour_of_a_known_instance_is_itself():
 def test_the_interval_is_the_exact_binomial_one(wrong, count):
     low, high = binomtest(wrong, count).proportion_ci()
     assert invalid_bounds(wrong / count, count).endswith(f"({low:.0%} to {high:.0%})")
+
+
+@pytest.mark.parametrize("markup", [as_text, as_markdown, as_latex])
+def test_a_cell_can_neither_break_its_row_nor_steer_a_terminal(markup):
+    assert markup([["name"], ["a\r\n\x1bb\u2028c"]]) == markup([["name"], ["a   b c"]])
 
 
 def test_cells_stay_text():
