@@ -150,7 +150,7 @@ READERS = {  # the check, the samples' names, and the number of cases in the sui
     "orlib-cap": (check_benchmark(read_orlib), "orlib.txt", 80),
     "pisinger": (check_benchmark(read_pisinger), "pisinger.txt", 80),
     "top": (check_benchmark(read_top), "top.txt", 80),
-    "yaml": (check_config, "mine.yaml", 6),
+    "yaml": (check_config, "mine.yaml", 12),
 }
 
 
