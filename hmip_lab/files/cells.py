@@ -1,6 +1,7 @@
 """Splits delimited text into cells, and reads their numbers under either decimal mark."""
 
 import csv
+import logging
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -15,8 +16,12 @@ from hmip_lab.files.limits import require_within
 from hmip_lab.files.numbers import parse_number
 from hmip_lab.files.text import lines_of, place, quoted
 
+log = logging.getLogger(__name__)
+
 _BLANK = re.compile(r'[\s,;|"]*+$|```')  # a Markdown fence comes along with a pasted table
 _GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
+_SPACED = re.compile(r"[-+−]?[1-9]\d{0,2}( \d{3})+(\.\d*)?")
+_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt):?", re.IGNORECASE)
 _SWAP_MARKS = str.maketrans(",.", ".,")
 _NO_NUMBER = "is not a finite number. Write one such as 1234.5, with one decimal mark throughout"
 _TWO_WAYS = (
@@ -55,6 +60,8 @@ def split_rows(text: str, path: Path) -> tuple[list[Row], str]:
             raise InputError(f"{place(path, number)}: a quote is not closed.") from None
         if cells:
             rows.append(Row(number, cells, line.startswith("# ")))
+    if len(rows) > 2 and _TOTAL.fullmatch(next(filter(None, rows[-1].cells))):
+        log.warning("%s: the row of totals is left out.", place(path, rows.pop().line))
     return rows, separator
 
 
@@ -95,14 +102,16 @@ def parse_rows(
 
 
 def with_decimal_point(cell: str) -> float | None:
-    """Read 1234.5 or 1,234.5."""
+    """Read 1234.5, 1,234.5 or 1 234.5."""
     if "," in cell and _GROUPED.fullmatch(cell):
         cell = cell.replace(",", "")
+    elif " " in cell and _SPACED.fullmatch(cell):
+        cell = cell.replace(" ", "")
     return parse_number(cell)
 
 
 def with_decimal_comma(cell: str) -> float | None:
-    """Read 1234,5 or 1.234,5."""
+    """Read 1234,5, 1.234,5 or 1 234,5."""
     return with_decimal_point(cell.translate(_SWAP_MARKS))
 
 

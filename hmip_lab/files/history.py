@@ -89,8 +89,11 @@ def _split_header(
             return above[-1], data
         if not first and width > 1 and is_numbered_header([above[-1], *data], width - 1, path):
             return above[-1], data
-    if above and separator != " " and len(above[-1].cells) >= max(2, width - 1):
-        return None, above[-1:] + data  # no title, but a header or a row to be refused
+    if above and separator != " " and width != len(above[-1].cells) >= max(2, width - 1):
+        raise InputError(
+            f"{place(path, above[-1].line)}: this row has {len(above[-1].cells)} cells, but those "
+            f"below it have {width}. Mend it, or delete it if it is a title."
+        )
     data = above[count_titles(above, width, separator, path) :] + data
     if start and rows[start - 1].is_comment and len(rows[start - 1].cells) == width > 1:
         comment = rows[start - 1]  # as numpy.savetxt writes a header

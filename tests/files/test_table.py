@@ -29,6 +29,7 @@ FORMS = {
     "decimal commas and spaces": lambda t: t.replace(",", " ").replace(".", ","),
     "thousands": lambda t: t.replace("1234.5", '"1,234.5"'),
     "German thousands": lambda t: t.replace(",", ";").replace(".", ",").replace("1234", "1.234"),
+    "French thousands": lambda t: t.replace(",", ";").replace("1234", "1\u202f234"),
     "declared separator": lambda t: "sep=;\n" + t.replace(",", ";"),
     "quotes": lambda t: "\n".join('"' + line.replace(",", '","') + '"' for line in t.split()),
     "titles": lambda t: "Demand; week 3,,,\nExported 2024-05-01\n\n" + t,
