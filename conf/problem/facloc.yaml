@@ -20,6 +20,9 @@ problem:
   fixed_base: [0, 90]
   transport_cost: 10 # per unit of demand and distance
 
+policy:
+  effort: ${by_scale:20,20,15}
+
 optimizer:
   lr: 0.01
 

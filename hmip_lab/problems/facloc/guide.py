@@ -9,7 +9,12 @@ from hmip_lab.arrays import Bools, Floats, Floats32
 from hmip_lab.errors import InputError, SolveError
 from hmip_lab.mip.result import meets
 from hmip_lab.problems.facloc.instance import FacilityInstance
-from hmip_lab.problems.facloc.pricing import client_features, price_sites, prior_prices
+from hmip_lab.problems.facloc.pricing import (
+    client_features,
+    moved_prices,
+    price_sites,
+    prior_prices,
+)
 from hmip_lab.problems.facloc.search import search
 from hmip_lab.problems.facloc.upper import OpenSites, PricedSites
 from hmip_lab.problems.facloc.walk import CORE
@@ -124,8 +129,10 @@ class FacilityGuide(Guide[FacilityInstance]):
         )
 
     def _prices(self, output: Floats) -> Floats:
-        prices = self._prior_prices + self._price_unit * output if self.recipe.prior else output
-        return np.minimum(prices, self.instance.unmet_cost)
+        highest = self.instance.unmet_cost
+        if self.recipe.prior:
+            return moved_prices(self._prior_prices, self._price_unit, output, highest)
+        return np.minimum(output, highest)
 
     @cached_property
     def _cost_unit(self) -> float:

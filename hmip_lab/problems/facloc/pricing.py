@@ -113,6 +113,17 @@ def prior_prices(
 
 
 @kernel
+def moved_prices(prices: Floats, unit: float, output: Floats, highest: float) -> Floats:
+    """`prices + unit · output`, capped. One call costs less than NumPy's three."""
+    if len(output) != len(prices):
+        raise ValueError("there should be one output for each client")
+    moved = np.empty(len(prices))
+    for i in range(len(prices)):
+        moved[i] = min(prices[i] + unit * output[i], highest)
+    return moved
+
+
+@kernel
 def client_features(
     prices: Floats,
     unit: float,

@@ -1,6 +1,7 @@
 """The facility location family: its settings, its generator, and the map from θ."""
 
 import math
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -96,21 +97,28 @@ class FacilityLocation(Problem[FacilitySettings, FacilityInstance]):
         )
 
     def instance(self, theta: Floats) -> FacilityInstance:
-        arrays, settings = self.arrays, self.settings
-        data = scale_by_theta(arrays["varying"], theta, arrays["weights"], settings.floor)
+        arrays = self.arrays
+        data = scale_by_theta(arrays["varying"], theta, arrays["weights"], self.settings.floor)
         sites = len(arrays["capacity"])
         clients = (len(data) - sites) // (sites + 1)
-        generated = settings.file is None
         return FacilityInstance(
-            fixed_cost=data[:sites],
-            capacity=arrays["capacity"],
-            demand=data[sites : sites + clients],
-            unit_cost=data[sites + clients :].reshape(sites, clients),
-            unmet_cost=settings.unmet_cost if generated else math.inf,
-            side_matrix=arrays["side_matrix"],
-            side_limit=arrays["side_limit"],
-            linking_rows=settings.linking_rows,
-            layout=Layout(arrays["site_points"], arrays["client_points"]) if generated else None,
+            data[:sites],
+            arrays["capacity"],
+            data[sites : sites + clients],
+            data[sites + clients :].reshape(sites, clients),
+            *self._shared_fields,
+        )
+
+    @cached_property
+    def _shared_fields(self) -> tuple[float, Floats, Floats, bool, Layout | None]:
+        arrays, settings = self.arrays, self.settings
+        generated = settings.file is None
+        return (
+            settings.unmet_cost if generated else math.inf,
+            arrays["side_matrix"],
+            arrays["side_limit"],
+            settings.linking_rows,
+            Layout(arrays["site_points"], arrays["client_points"]) if generated else None,
         )
 
 

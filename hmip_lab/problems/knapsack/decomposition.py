@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hmip_lab.arrays import Floats, Ints
+from hmip_lab.arrays import Bools, Floats, Ints
 from hmip_lab.problems.instance import Answer
+from hmip_lab.problems.kernels import kernel
 from hmip_lab.problems.knapsack.packing import pack
 from hmip_lab.problems.knapsack.upper import OpenKnapsacks
 
@@ -20,36 +21,35 @@ class LowerKnapsacks:
     """The packings found so far, with their worth and a ceiling on each knapsack's."""
 
     def __init__(self, instance: "KnapsackInstance", ceiling: Floats) -> None:
+        count, items = instance.profit.shape
         self.instance = instance
         self.ceiling = ceiling.copy()
-        self.worth = np.zeros(len(ceiling))
-        self.packings: dict[int, Floats] = {}
+        self.worth, self.solved = np.zeros(count), np.zeros(count, bool)
+        self.values = np.zeros(count * (1 + items))  # of the whole model
         self.limited = False
 
-    def solve(
-        self, wanted: Ints, widen: int = sys.maxsize, deadline: float = math.inf
-    ) -> list[int]:
-        """Solve those that are new, and name them. Past the deadline, pack without a search."""
-        data = self.instance
-        fresh = [j for j in wanted.tolist() if j not in self.packings]
-        for j in fresh:
+    def solve(self, decision: Floats, widen: int = sys.maxsize, deadline: float = math.inf) -> Ints:
+        """Solve the open ones that are new, and name them. Past the deadline, do not search."""
+        data, fresh = self.instance, _newly_open(decision, self.solved)
+        for group in [fresh] if deadline == math.inf else fresh[:, None]:
             nodes = data.node_limit if time.perf_counter() < deadline else 0
-            packed = self.packings[j] = np.empty(data.profit.shape[1])
-            knapsack = data.profit[j], data.weight[j], data.capacity[j]
-            worth, ceiling = pack(*knapsack, widen, nodes, packed)
-            self.worth[j], self.ceiling[j] = worth, ceiling
-            self.limited |= ceiling > worth
+            self.limited |= _pack_each(
+                data.profit,
+                data.weight,
+                data.capacity,
+                group,
+                widen,
+                nodes,
+                self.worth,
+                self.ceiling,
+                self.values,
+            )
         return fresh
 
     def answer(self, decision: Floats, bound: float = -math.inf) -> Answer:
-        count, items = self.instance.profit.shape
-        values = np.zeros(count * (1 + items))
-        values[:count] = decision
-        for j, packed in self.packings.items():
-            if decision[j] > 0.5:
-                values[count + j * items : count + (j + 1) * items] = packed
-        objective = -float(self.worth @ decision)
-        return Answer(values, objective, min(bound, objective), self.limited)
+        """The answer at this decision. It takes over `values`, so it comes last."""
+        objective = -_keep_open(decision, self.solved, self.worth, self.values)
+        return Answer(self.values, objective, min(bound, objective), self.limited)
 
 
 def decompose(
@@ -72,16 +72,60 @@ def decompose(
     for _ in range(effort):
         decision, least, limited = upper.solve(-knapsacks.ceiling if cost is None else cost)
         knapsacks.limited |= limited
-        fresh = knapsacks.solve(decision.nonzero()[0], effort - 1, deadline)
+        fresh = knapsacks.solve(decision, effort - 1, deadline)
         if (total := float(knapsacks.worth @ decision)) >= most:
             best, most = decision, total
         if cost is None:
             bound = least
-            if not fresh:
+            if not len(fresh):
                 break
-        elif fresh:
-            for j in fresh:
-                cost[j] = -knapsacks.worth[j]
+        elif len(fresh):
+            cost[fresh] = -knapsacks.worth[fresh]
         else:
             cost = None
     return knapsacks.answer(best, bound)
+
+
+@kernel
+def _newly_open(decision: Floats, solved: Bools) -> Ints:
+    """The open knapsacks that are not marked as solved. Marks them."""
+    fresh, count = np.empty(len(solved), np.int64), 0
+    for j in range(len(solved)):
+        if decision[j] > 0.5 and not solved[j]:
+            fresh[count], solved[j], count = j, True, count + 1
+    return fresh[:count]
+
+
+@kernel
+def _pack_each(
+    profit: Floats,
+    weight: Floats,
+    capacity: Floats,
+    wanted: Ints,
+    widen: int,
+    node_limit: int,
+    worth: Floats,
+    ceiling: Floats,
+    values: Floats,
+) -> bool:
+    """Write each knapsack's worth, ceiling and packing, and say if one is unproven."""
+    count, items = profit.shape
+    limited = False
+    for j in wanted:
+        packed = values[count + j * items : count + (j + 1) * items]
+        worth[j], ceiling[j] = pack(profit[j], weight[j], capacity[j], widen, node_limit, packed)
+        limited |= ceiling[j] > worth[j]
+    return limited
+
+
+@kernel
+def _keep_open(decision: Floats, solved: Bools, worth: Floats, values: Floats) -> float:
+    """Write the decision to `values`, empty the knapsacks that it closes, and return its worth."""
+    count, total = len(solved), 0.0
+    items = len(values) // count - 1
+    for j in range(count):
+        values[j], total = decision[j], total + decision[j] * worth[j]
+        if solved[j] and decision[j] < 0.5:
+            for k in range(items):
+                values[count + j * items + k] = 0.0
+    return total

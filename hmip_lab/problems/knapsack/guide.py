@@ -7,6 +7,7 @@ import numpy as np
 from hmip_lab.arrays import Floats, Floats32
 from hmip_lab.problems.guide import Guide
 from hmip_lab.problems.instance import Answer
+from hmip_lab.problems.kernels import kernel
 from hmip_lab.problems.knapsack.decomposition import decompose
 from hmip_lab.problems.knapsack.instance import KnapsackInstance
 from hmip_lab.problems.knapsack.upper import OpenKnapsacks
@@ -43,14 +44,23 @@ class KnapsackGuide(Guide[KnapsackInstance]):
 
     def bound(self, output: Floats, answer: Answer) -> float:
         """The upper problem on the ceilings, with the true worth of the answer's knapsacks."""
-        data, ceiling = self.instance, self._survey[0].copy()
+        data, cost = self.instance, -self._survey[0]
         if not answer.limited:
-            opened = np.flatnonzero(data.decision(answer.values))
-            packed = answer.values[self.size :].reshape(data.profit.shape)
-            ceiling[opened] = (packed[opened] * data.profit[opened]).sum(axis=1)
-        bound = OpenKnapsacks(data.upper_row, -ceiling).solve(-ceiling).bound
+            _enter_packed(answer.values, data.profit, cost)
+        bound = OpenKnapsacks(data.upper_row, cost).solve(cost).bound
         return min(max(bound, answer.bound), answer.objective)
 
     @cached_property
     def _survey(self) -> tuple[Floats, Floats, Floats32]:
         return self.instance.survey()
+
+
+@kernel
+def _enter_packed(values: Floats, profit: Floats, cost: Floats) -> None:
+    """Set the cost of each open knapsack to minus the profit that is packed in it."""
+    count, items = profit.shape
+    for j in range(count):
+        if values[j] > 0.5:
+            cost[j] = 0.0
+            for k in range(items):
+                cost[j] -= values[count + j * items + k] * profit[j, k]

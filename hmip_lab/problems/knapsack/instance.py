@@ -58,7 +58,7 @@ class KnapsackInstance(Instance):
 
     def lower(self, decision: Floats) -> Answer:
         knapsacks = LowerKnapsacks(self, np.zeros(self.upper_count))
-        knapsacks.solve(np.flatnonzero(decision > 0.5))
+        knapsacks.solve(decision)
         return knapsacks.answer(decision)
 
     def linear_cost(self) -> Floats:
@@ -83,5 +83,5 @@ class KnapsackInstance(Instance):
     @cached_property
     def _worth(self) -> Floats:
         knapsacks = LowerKnapsacks(self, np.zeros(self.upper_count))
-        knapsacks.solve(np.arange(self.upper_count))
+        knapsacks.solve(np.ones(self.upper_count))
         return knapsacks.worth
