@@ -83,11 +83,16 @@ def _completions(
         row = rest[start[i] + low[i] : start[i] + high[i] + 1]
         for q in range(len(row)):
             row[q] = np.inf
+        cheapest = np.full(end[i + 1] - start[i + 1] - high[i], np.inf)  # by output
         for option in options[first[i] : first[i + 1]]:
-            cost = menu.cost[option]
+            cost, made = menu.cost[option], int(amounts[option, 0])
             for k in range(1, len(prices)):
                 cost += prices[k] * amounts[option, k]
-            after = rest[start[i + 1] + low[i] + int(amounts[option, 0]) :]
+            cheapest[made] = min(cheapest[made], cost)
+        for made, cost in enumerate(cheapest):
+            if cost == np.inf:
+                continue
+            after = rest[start[i + 1] + low[i] + made :]
             for q in range(len(row)):
                 row[q] = cost + after[q] if cost + after[q] < row[q] else row[q]
         for place in range(start[i] + high[i] + 1, end[i]):

@@ -30,7 +30,7 @@ def sweep(
     # A state is the output so far and what is left of each resource.
     held = np.empty((2, width, 1 + kinds))
     spent = np.empty((2, width))
-    trail = np.empty((factories, width, 2), np.int64)
+    trail = np.empty((factories, width, 2), np.int32)
     held[0, 0, 0] = spent[0, 0] = 0.0
     for k in range(kinds):
         held[0, 0, 1 + k] = supply[k]
