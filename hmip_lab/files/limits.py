@@ -4,6 +4,7 @@ from hmip_lab.errors import InputError
 
 LIMITS = {
     "bytes": 2**28,  # of a file, and of what it unpacks to
+    "bytes of text that is not ASCII": 2**26,  # Python may hold it in four times as many
     "lines": 10**7,
     "characters in a line": 2**23,
     "variables": 10**6,

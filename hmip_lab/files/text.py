@@ -73,7 +73,9 @@ def decode(content: bytes, path: Path) -> str:
     for magic, kind in _NOT_TEXT.items():
         if re.match(magic, content):
             raise InputError(f"{path} is not text but {kind}.")
-    encoding = _wide_encoding(content)
+    encoding, content = _wide_encoding(content), content.removeprefix(codecs.BOM_UTF8)
+    if not content.isascii():
+        require_within(len(content), "bytes of text that is not ASCII", path)
     try:
         text = content.decode(encoding or "utf-8")
     except UnicodeDecodeError:

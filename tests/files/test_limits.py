@@ -24,6 +24,7 @@ SAMPLES = Path(__file__).parent / "samples"
         (read_text, "bare.csv", "bytes", 45),
         (read_text, "packed.gz", "bytes", 1000),
         (read_text, "short.txt", "lines", 3),
+        (read_text, "short.txt", "bytes of text that is not ASCII", 6),
         (read_text, "bare.csv", "characters in a line", 13),
         *(
             (read_history, name, what, size)
@@ -45,7 +46,7 @@ SAMPLES = Path(__file__).parent / "samples"
 def test_reads_up_to_each_limit_and_no_further(tmp_path, monkeypatch, read, name, what, size):
     shutil.copytree(SAMPLES, tmp_path, dirs_exist_ok=True)
     (tmp_path / "packed.gz").write_bytes(gzip.compress(b"1" * 1000))
-    (tmp_path / "short.txt").write_text("1\r2\r3")
+    (tmp_path / "short.txt").write_text("1\r2\ré", "utf-8")
     (tmp_path / "dense.lp").write_text("min\n x\nst\n x + y > 1\n x - y > 0\nend")
     np.save(tmp_path / "bare.npy", np.ones((4, 3)))
     limit = partial(monkeypatch.setitem, LIMITS, what)
