@@ -1,11 +1,9 @@
 """The command: prepares the chosen sections, then times them and writes their tables."""
 
 import argparse
-import json
 import os
 import sys
 import traceback
-from dataclasses import asdict
 from importlib import import_module
 from pathlib import Path
 
@@ -36,9 +34,8 @@ def main() -> int:
     arguments = parse()
     os.environ.setdefault("TQDM_DELAY", "2")  # no bars for what is over at once
     os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))  # before NumPy is imported
-    from hmip_lab.files.atomic import write_text
     from scripts.benchmarks.bench import Bench
-    from scripts.benchmarks.report import write_report
+    from scripts.benchmarks.report import keep_section, write_report
 
     out = arguments.out.resolve()
     root = (arguments.root or out).resolve()
@@ -48,6 +45,7 @@ def main() -> int:
     for stage in ("prepare",) if arguments.prepare else ("prepare", "tables"):
         for name in [name for name in names if name not in failed]:
             print(f"== {stage} {name}", file=sys.stderr)
+            bench.records.take_asked()
             try:
                 tables = getattr(import_module(f"{__package__}.{name}"), stage)(bench)
             except Exception:  # one section's fault should not cost the others their hour
@@ -56,8 +54,7 @@ def main() -> int:
                 continue
             if stage == "tables":
                 print(*(table.markdown() for table in tables), sep="\n", flush=True)
-                stored = json.dumps([asdict(table) for table in tables])
-                write_text(bench.folder / "tables" / f"{name}.json", stored)
+                keep_section(bench, name, tables)
                 write_report(bench, SECTIONS)
     if older := bench.records.of_other_code():
         print(

@@ -8,6 +8,7 @@ from scripts.benchmarks.bench import Bench
 from scripts.benchmarks.processes import Finished, hmip_lab
 from scripts.benchmarks.sizes import data
 from scripts.benchmarks.tables import Table, duration, number, verdict
+from scripts.benchmarks.training import config_of
 
 OPEN_SECONDS, PEAK_BYTES = 5, 2e9
 
@@ -56,4 +57,4 @@ def _training(bench: Bench) -> Finished:
         with TemporaryDirectory() as folder:
             return hmip_lab("train", *_overrides(bench), *bench.places(folder))
 
-    return bench.prepared("cache_training", _overrides(bench), run)
+    return bench.prepared("cache_training", config_of(_overrides(bench)), run)

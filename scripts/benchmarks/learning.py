@@ -88,7 +88,8 @@ def _untrained(bench: Bench) -> Table:
                 *(name, f"{trained.hierarchy.settings.effort} and {equal['effort']}"),
                 *(Regret.of(found[method], labels).spelt() for method in ("policy", "untrained")),
                 f"{percent(equal['excess'])} ± {number(round(100 * equal['error'], 4), 2)}",
-                *(str(found["instances"]), ratio(needed, floor)),
+                str(found["instances"]),
+                "≤ " * (same is found["rungs"][0]) + ratio(needed, floor),
                 f"2×, {verdict(needed >= 2, floor)}" if name in LEARNING_MUST_HALVE_TIME else "",
             ]
         )

@@ -20,6 +20,7 @@ from scripts.benchmarks.public import folder_of, missing, published
 from scripts.benchmarks.races import Run, cold_solve, fastest, to_objective, to_proof
 from scripts.benchmarks.sizes import SOLVER_GAP, SOLVERS
 from scripts.benchmarks.tables import Table, duration, percent, verdict
+from scripts.benchmarks.training import config_of
 
 HELD_OUT = 10  # of the series, and of the exported files
 
@@ -117,7 +118,7 @@ def _trained(bench: Bench, case: Case) -> tuple[Path, float]:
     """The policy's file, and the seconds that the command took."""
     overrides = ["problem=files", *case.overrides, "solver=highs", "baselines.instances=0"]
     overrides += bench.sizes.model_training
-    settings = [case.name, overrides, SEARCH_REVISION]
+    settings = [case.name, SEARCH_REVISION, config_of(overrides)]
     folder = bench.records.path("model_training", settings, "")
     command = partial(hmip_lab, "train", *overrides, *bench.places(folder))
     return folder / POLICY_FILE, bench.prepared("model_training", settings, command)["seconds"]
@@ -162,7 +163,7 @@ def _row(bench: Bench, case: Case) -> list[str]:
     ]
     reached = np.array(own["objectives"])
     by_solver = [[run["objective"] for run in each] for each in runs]
-    optima = np.array(case.optima or np.min([*by_solver, reached], axis=0))
+    optima = np.array(case.optima or np.min([*by_solver, own["objectives"]], axis=0))
     regret, seconds = (
         float(np.mean((reached - optima) / abs(optima))),
         np.mean(own["seconds"][:count]),
@@ -173,7 +174,8 @@ def _row(bench: Bench, case: Case) -> list[str]:
     if target := case.target:
         wait = arrival if target.to_same_objective else proof
         fast = verdict(wait.seconds / seconds >= target.speed_up, wait.cut_short > 0)
-        judged = f"{percent(target.regret)}, {verdict(regret <= target.regret)}; {target.speed_up}×, {fast}"
+        close = verdict(regret <= target.regret)
+        judged = f"{percent(target.regret)}, {close}; {target.speed_up}×, {fast}"
     return [
         *(case.name, duration(training), str(len(case.tested)), percent(regret)),
         *(percent(np.mean(own["gaps"])), duration(seconds), f"{count} of {limit:g} s"),

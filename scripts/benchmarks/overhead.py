@@ -1,4 +1,4 @@
-"""The share of `Policy.solve` that is spent outside compiled kernels and BLAS."""
+"""The share of `Policy.solve` that is spent outside compiled kernels."""
 
 import sys
 import time
@@ -12,7 +12,6 @@ import numpy as np
 from numba.core.dispatcher import Dispatcher
 
 from hmip_lab.arrays import Floats
-from hmip_lab.policy.network import Network
 from scripts.benchmarks.bench import Bench
 from scripts.benchmarks.measures import fresh, seconds_each
 from scripts.benchmarks.tables import Table, duration, verdict
@@ -32,17 +31,17 @@ def tables(bench: Bench) -> list[Table]:
         [trained.key, sizes.fresh_instances],
         lambda: _measure(trained, fresh(trained, sizes.fresh_instances, sizes.fresh_seconds)),
     )
-    whole, kernels, products = np.array(found).T
-    share = float(np.median(1 - (kernels + products) / whole))
-    row = [duration(np.median(part)) for part in (whole, kernels, products)]
+    whole, kernels = np.array(found).T
+    share = float(np.median(1 - kernels / whole))
+    row = [duration(np.median(part)) for part in (whole, kernels)]
     return [
         Table(
             "Python's share of `Policy.solve`",
-            ["family", "a solve", "in kernels", "in BLAS", "the rest", "target"],
+            ["family", "a solve", "in kernels", "the rest", "target"],
             [["facloc", *row, f"{share:.0%}", f"{TARGET:.0%}, {verdict(share <= TARGET)}"]],
             f"Medians over {BLOCKS} blocks of fresh instances, each solved with and without clocks "
-            "around the kernels. A kernel's time includes passing its arguments. BLAS is the "
-            "networks' matrix products in NumPy; NumPy's other work counts as Python.",
+            "around the kernels. A kernel's time includes passing its arguments. The networks "
+            "call BLAS from a kernel; all of NumPy's work counts as Python.",
         )
     ]
 
@@ -52,9 +51,9 @@ def _measure(trained: Trained, thetas: Floats) -> list[list[float]]:
     seconds_each(solve, thetas)  # a kernel cannot be compiled while the others are wrapped
     for block in np.array_split(thetas, min(BLOCKS, len(thetas))):
         whole = sum(seconds_each(solve, block))
-        with clocked_kernels() as kernels, _clocked_products(kernels) as products:
+        with clocked_kernels() as kernels:
             seconds_each(solve, block)
-        found.append([seconds / len(block) for seconds in (whole, sum(kernels), sum(products))])
+        found.append([whole / len(block), sum(kernels) / len(block)])
     return found
 
 
@@ -76,22 +75,3 @@ def clocked_kernels() -> Iterator[list[float]]:
                 if isinstance(value, Dispatcher):
                     patches.enter_context(mock.patch.object(module, name, partial(clocked, value)))
         yield calls
-
-
-@contextmanager
-def _clocked_products(kernels: list[float]) -> Iterator[list[float]]:
-    """`@` cannot be wrapped, so a network's products are done again, unless a kernel did them."""
-    products: list[float] = []
-    forward = Network.__call__
-
-    def clocked(network: Network, inputs: Floats) -> Floats:
-        calls, output = len(kernels), forward(network, inputs)
-        if len(kernels) == calls:
-            hidden, began = inputs.astype(np.float32), time.perf_counter()
-            for weight in network.weights:
-                hidden = hidden @ weight
-            products.append(time.perf_counter() - began)
-        return output
-
-    with mock.patch.object(Network, "__call__", clocked):
-        yield products

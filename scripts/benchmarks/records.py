@@ -24,6 +24,7 @@ class Records:
         self.folder = folder
         self.code = code
         self.used: dict[Path, dict[str, Any]] = {}
+        self._asked: list[Path] = []
 
     def path(self, name: str, settings: object, suffix: str = ".json") -> Path:
         return self.folder / name / f"{digest(settings)}{suffix}"
@@ -41,7 +42,13 @@ class Records:
                     record |= {"code": self.code, "seconds": time.perf_counter() - began}
                     write_text(path, json.dumps(record, default=lambda array: array.tolist()))
                 self.used[path] = json.loads(path.read_text(encoding="utf-8"))
+        self._asked.append(path)
         return self.used[path]["value"]
+
+    def take_asked(self) -> list[dict[str, Any]]:
+        """The records that were asked for since the last call."""
+        asked, self._asked = dict.fromkeys(self._asked), []
+        return [self.used[path] for path in asked]
 
     def of_other_code(self) -> list[str]:
         return sorted({each["name"] for each in self.used.values() if each["code"] != self.code})

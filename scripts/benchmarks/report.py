@@ -10,13 +10,14 @@ from scripts.benchmarks.bench import Bench
 from scripts.benchmarks.tables import Table
 
 
+def keep_section(bench: Bench, name: str, tables: list[Table]) -> None:
+    section = {"tables": [*map(asdict, tables)], "records": bench.records.take_asked()}
+    write_text(bench.folder / "sections" / f"{name}.json", json.dumps(section))
+
+
 def write_report(bench: Bench, sections: Sequence[str]) -> None:
-    paths = {name: bench.folder / "tables" / f"{name}.json" for name in sections}
-    finished = {
-        name: [Table(**fields) for fields in json.loads(path.read_text(encoding="utf-8"))]
-        for name, path in paths.items()
-        if path.exists()
-    }
+    paths = {name: bench.folder / "sections" / f"{name}.json" for name in sections}
+    finished = {name: json.loads(p.read_bytes()) for name, p in paths.items() if p.exists()}
     hardware, versions, sizes = machine.hardware(), machine.versions(), vars(bench.sizes)
     lines = [
         "# Benchmarks\n",
@@ -28,8 +29,8 @@ def write_report(bench: Bench, sections: Sequence[str]) -> None:
         lines.append(
             "A quick run has smaller instances and hardly trains: its figures are rough.\n"
         )
-    for name, tables in finished.items():
-        lines += [f"## {name}\n", *(table.markdown() for table in tables)]
+    for name, section in finished.items():
+        lines += [f"## {name}\n", *(Table(**fields).markdown() for fields in section["tables"])]
     rows = [[f"`{name}`", f"`{json.dumps(value)}`"] for name, value in sizes.items()]
     lines += ["## settings\n", Table("scripts/benchmarks/sizes.py", ["", "value"], rows).markdown()]
     write_text(bench.folder / "benchmarks.md", "\n".join(lines))
@@ -38,9 +39,8 @@ def write_report(bench: Bench, sections: Sequence[str]) -> None:
         "hardware": hardware,
         "versions": versions,
         "settings": sizes,
-        "tables": {name: [*map(asdict, tables)] for name, tables in finished.items()},
-        "records": [
-            json.loads(path.read_text(encoding="utf-8")) for path in sorted(bench.records.used)
-        ],
+        "sections": finished,
     }
-    write_text(bench.folder / "benchmarks.json", json.dumps(whole, ensure_ascii=False))
+    # Strict JSON has no infinity, which stands for "no solution" or "no bound".
+    strict = json.loads(json.dumps(whole), parse_constant=lambda _: None)
+    write_text(bench.folder / "benchmarks.json", json.dumps(strict, ensure_ascii=False))

@@ -99,15 +99,15 @@ class Sizes:
         self.growth_instances = pick(20, 3)
         self.growth = pick(
             {
-                "facloc": {"sites": 237, "clients": 237},
-                "knapsack": {"knapsacks": 316, "items": 316},
-                "knapsack_multi": {"knapsacks": 316, "items": 316},
-                "production": {"factories": 120},
-                "scheduling": {"tasks": 158, "scenarios": 158},
-                "routing": {"nodes": 323, "vehicles": 43},
-                "routing_euclid": {"nodes": 323, "vehicles": 43},
+                "facloc": {"sites": 240, "clients": 240},
+                "knapsack": {"knapsacks": 318, "items": 318},
+                "knapsack_multi": {"knapsacks": 318, "items": 318},
+                "production": {"factories": 121},
+                "scheduling": {"tasks": 159, "scenarios": 159},
+                "routing": {"nodes": 338, "vehicles": 45},
+                "routing_euclid": {"nodes": 315, "vehicles": 42},
             },
-            {"facloc": {"sites": 126, "clients": 126}},
+            {"facloc": {"sites": 128, "clients": 128}},
         )
         self.cached_instances = pick(100_000, 1000)
 

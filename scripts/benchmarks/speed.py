@@ -125,7 +125,8 @@ def _solvers(bench: Bench, races: list[Race]) -> Table:
         "Means on the same instances, from θ, so with building the model. One cold solve to a gap "
         f"of {SOLVER_GAP:g} gives both times. ≥ marks a floor: a run met its limit first. The "
         "models are those of `Instance.model`: `facloc` without the rows y ≤ x, knapsacks with "
-        "switched capacities, and routing with lazy subtour rows.",
+        "switched capacities, and routing with lazy subtour rows, on which both do better "
+        "than on its compact form.",
     )
 
 
