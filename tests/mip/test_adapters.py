@@ -147,6 +147,10 @@ def second_objective(model, *_):
     model.addLinearObjective(objective)
 
 
+def lazy_rows(model, *_):
+    model.includeConshdlr(pyscipopt.Conshdlr(), "tours", "", needscons=False)
+
+
 SEMI = highspy.HighsVarType.kSemiContinuous
 
 
@@ -169,6 +173,7 @@ SEMI = highspy.HighsVarType.kSemiContinuous
         (scip, lambda m, x, y, z: m.addConsIndicator(x <= 1, z), "indicator"),
         (scip, lambda m, x, y, z: m.addConsXor([z], True), "general constraints of the type xor"),
         (scip, lambda m, x, y, z: m.addCons(x <= 1, name="c1"), "2 rows are called 'c1'"),
+        (scip, lazy_rows, r"from a plugin \(Conshdlr\)"),
         (scip, lambda m, *_: m.freeProb(), "freed"),
         (highs, lambda m, *_: m.passHessian(3, 1, 1, [0, 1, 1], [0], [-1.0]), "quadratic"),
         (highs, lambda m, *_: m.addVariable(1, 2, type=SEMI), "semi-continuous"),

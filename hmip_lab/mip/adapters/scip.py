@@ -1,5 +1,6 @@
 """Reads a `pyscipopt.Model`, as it was stated: before presolving."""
 
+import gc
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ _UNSUPPORTED = {  # by the name of the constraint handler
 def from_scip(source: Any) -> Model:
     if source.getStageName() == "INIT":
         raise InputError("The pyscipopt.Model holds no problem; was it freed?")
+    _require_no_plugins(source)
     # SCIP lists variables by type; their indices give the order in which they were added.
     variables = sorted(source.getVars(transformed=False), key=lambda variable: variable.getIndex())
     rows = source.getConss(transformed=False)
@@ -42,6 +44,16 @@ def from_scip(source: Any) -> Model:
         names=[variable.name for variable in variables],
         row_names=[row.name for row in rows],
     )
+
+
+def _require_no_plugins(source: Any) -> None:
+    """These add rows or variables while solving. PySCIPOpt's list of them has no getter."""
+    from pyscipopt import Benders, Conshdlr, Pricer
+
+    for held in gc.get_referents(source):
+        for plugin in held if isinstance(held, list) else []:
+            if isinstance(plugin, (Benders, Conshdlr, Pricer)):
+                raise unsupported(f"rows or variables from a plugin ({type(plugin).__name__})")
 
 
 def _matrix(source: Any, rows: list[Any], variables: list[Any]) -> sparse.csr_array:
