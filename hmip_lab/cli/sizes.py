@@ -41,8 +41,8 @@ def _promise(sizes: Mapping[str, int], alpha: float, needed: int) -> str:
     if calibration >= needed:
         spread = math.sqrt(alpha * (1 - alpha) / (calibration + 2))
         bound = (
-            f"the conformal bound holds for {1 - alpha:.0%} ± {spread:.0%} of instances like these, "
-            f"and for no α below 1/{calibration + 1}"
+            f"the conformal bound holds for {1 - alpha:.0%} ± {spread:.0%} of instances like "
+            f"these, and α cannot go below 1/{calibration + 1}"
         )
     unseen = 1 - 0.05 ** (1 / test)
     return (

@@ -16,6 +16,7 @@ from hmip_lab.problems.generic.simplex import (
 from hmip_lab.problems.kernels import kernel
 
 INTEGRALITY = 1e-7
+SPARE_NODES = 1000  # over a block's size: enough to finish a tiny one, whatever the limit
 PATIENCE = 1000  # nodes beyond the limit, while a block has no solution and no cutoff
 # A dive that hits a wall, or loses CLIFF of the root's objective at once, retreats to one of the
 # RECENT nodes that it passed by, up to RETREATS times.
@@ -70,7 +71,7 @@ def solve_blocks(
         if status == SOLVED and nodes:
             relaxed = objective
             status, objective, bounds[index] = _branch(
-                b, nodes, relaxed, relaxed + room, best[v0:v1]
+                b, nodes + SPARE_NODES // (v1 - v0), relaxed, relaxed + room, best[v0:v1]
             )
             room -= objective - relaxed
         if status != SOLVED:

@@ -12,6 +12,7 @@ import numpy as np
 from hmip_lab.arrays import Floats
 from hmip_lab.mip.result import Options, Result, Status, meets
 from hmip_lab.mip.solvers import solve
+from hmip_lab.problems.generic.census import Census, has_few_decisions
 from hmip_lab.problems.generic.instance import GenericInstance
 from hmip_lab.problems.generic.levels import Levels
 from hmip_lab.problems.generic.parts import piece
@@ -24,21 +25,19 @@ UNSEEN, RELAXED, BRANCHED, SOLVED = range(4)
 
 
 def can_enumerate(levels: Levels) -> bool:
-    top = levels.top
-    few = np.log2(top.col_upper - top.col_lower + 1).sum() <= math.log2(MOST_DECISIONS)
     split = len(levels.folded.counts[0]) > 1
-    return bool(few and split and top.integer.all() and levels.bottom.is_compiled)
+    return split and levels.bottom.is_compiled and has_few_decisions(levels.top, MOST_DECISIONS)
 
 
 def enumerated(instance: GenericInstance, start: Answer, solver: str, options: Options) -> Result:
     """Look ever harder at the decision of least bound, until that bound reaches the best point."""
     began, levels, model = time.perf_counter(), instance.levels, instance.model()
     deadline, offset = began + options.time_limit, model.offset * levels.scale
-    table = _all_decisions(levels)
-    floors, stages = np.full(len(table), levels.relaxation.bound), np.full(len(table), UNSEEN)
+    census = Census(levels)
+    table, floors, stages = census.table, census.floors, np.full(len(census.table), UNSEEN)
     search = Search(levels)
     search.offer(levels.folded.folded(start.values))
-    status, cuts, fences = Status.TIME_LIMIT, 0, 0
+    status = Status.TIME_LIMIT
     while time.perf_counter() < deadline:
         at = int(floors.argmin())
         x, best = table[at], search.objective + offset
@@ -55,28 +54,10 @@ def enumerated(instance: GenericInstance, start: Answer, solver: str, options: O
         else:
             floors[at] = max(floors[at], _solve_blocks(levels, search, x, solver, deadline))
         stages[at] += 1
-        floors[at] = max(floors[at], search.floors[x.tobytes()])
-        for cut in search.cuts[cuts:]:
-            np.maximum(floors, cut.constant + table @ cut.slopes, out=floors)
-        for cut in search.fences[fences:]:
-            floors[cut.constant + table @ cut.slopes > 0.5] = math.inf
-        cuts, fences = len(search.cuts), len(search.fences)
+        census.learn_from(search)
     answer = min(start, search.answer(model), key=lambda each: each.objective)
     bound = min((floors.min() + offset) / levels.scale, answer.objective)
     return Result(status, answer.values, answer.objective, bound, time.perf_counter() - began)
-
-
-def _all_decisions(levels: Levels) -> Floats:
-    top, table = levels.top, np.zeros((1, 0))
-    for least, most in zip(top.col_lower, top.col_upper, strict=True):
-        own = np.arange(least, most + 1) + 0.0
-        table = np.column_stack([table.repeat(len(own), axis=0), np.tile(own, len(table))])
-    for row in range(len(top.rows)):
-        activity = table @ top.rows.matrix[[row]].toarray()[0]
-        table = table[
-            (activity >= top.rows.lower[row] - 1e-6) & (activity <= top.rows.upper[row] + 1e-6)
-        ]
-    return table
 
 
 def _solve_blocks(levels: Levels, search: Search, x: Floats, solver: str, deadline: float) -> float:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hmip_lab.arrays import Floats, Floats32
+from hmip_lab.problems.generic.census import Census, has_few_decisions
 from hmip_lab.problems.generic.instance import GenericInstance
 from hmip_lab.problems.generic.parts import Parts
 from hmip_lab.problems.generic.search import Search
@@ -12,6 +13,7 @@ from hmip_lab.problems.generic.upper import GenericUpper, decision_model
 from hmip_lab.problems.guide import Guide, Recipe
 from hmip_lab.problems.instance import Answer
 
+FEW_DECISIONS = 2**10  # up to here, the search's cuts give the certain bound
 PULL = 0.2  # of the prior towards the relaxation, which settles what reduced costs leave tied
 SETTLING_NODES = 10  # of each block, for each unit of effort
 WORK = 400_000  # matrix entries that branching on the whole model may pass, for each unit left
@@ -56,7 +58,7 @@ class GenericGuide(Guide[GenericInstance]):
             filled > 1e-6,
             filled > 1 - 1e-6,
             np.full(self.size, filled.mean()),
-            (x - steps.least)[steps.owner] / (steps.width * steps.counts)[steps.owner],
+            (x - steps.least)[steps.owner] / steps.spans[steps.owner],
             steps.rank / steps.counts[steps.owner],
         ]
         return np.column_stack(columns).astype(np.float32)
@@ -77,7 +79,7 @@ class GenericGuide(Guide[GenericInstance]):
             search.visit(np.where(levels.top.integer, np.ceil(relaxed - 1e-6), relaxed))
         if search.best is None:
             search.repair(x)
-        left = search.descend(instance.steps.width, effort - 1)
+        left = search.descend(instance.steps.spans, effort - 1)
         search.settle(SETTLING_NODES * effort)
         rows = levels.model.rows
         size = rows.matrix.nnz + len(rows) ** 2 + 10 * len(levels.model.cost)
@@ -88,11 +90,19 @@ class GenericGuide(Guide[GenericInstance]):
             )
         search.polish()
         answer = search.answer(instance.model())
-        return replace(answer, limited=answer.limited or first.limited)
+        return replace(answer, bound=self._bound(search), limited=answer.limited or first.limited)
 
     def projection(self, point: Floats) -> tuple[GenericUpper, Floats]:
         steps, upper = self.instance.steps, self.upper(np.zeros(self.size))
         return upper, upper.squares() - 2 * np.bincount(steps.owner, point)[steps.owner]
+
+    def _bound(self, search: Search) -> float:
+        instance, levels = self.instance, self.instance.levels
+        if not has_few_decisions(levels.top, FEW_DECISIONS):
+            return instance.relaxation()
+        census = Census(levels)
+        census.learn_from(search)
+        return min(census.floors.min(), search.objective) / levels.scale + instance.model().offset
 
     def _priced(self) -> Floats:
         """Each upper variable's cost, less its worth to the lower level in the relaxation."""

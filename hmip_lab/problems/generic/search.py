@@ -23,7 +23,7 @@ QUICK_NODES = 10  # of each block, for a first look at a decision
 FINALISTS = 3
 LEADER_SHARE = 4  # the best of the finalists goes on with this many times the nodes
 REPAIR_NODES = 50
-HALVINGS = 3  # of the step of a continuous upper variable
+REFINEMENTS = 4  # of the moves of an upper variable that is not binary
 
 
 class Search:
@@ -47,6 +47,8 @@ class Search:
             return False
         self._move_to(x)
         point, least = self._lower.relax(), self._least_floor()
+        if point.bound == -math.inf:
+            raise SolveError("The lower problem is unbounded, or HiGHS failed on it.")
         self.floors[x.tobytes()] = math.inf
         if point.duals is not None and point.values is None:
             self.fences.append(feasibility_cut(levels, x, point.duals))
@@ -69,15 +71,20 @@ class Search:
             floor = max(floor, self.objective)  # cut off, so it must not look better than the best
         self.floors[key] = floor
 
-    def descend(self, widths: Floats, effort: int) -> int:
-        """Try up to `effort` neighbours of the most promising decision. Gives the effort left."""
-        integer = self._levels.top.integer
-        for _ in range(1 + HALVINGS * bool((~integer | (widths > 1)).any())):
+    def descend(self, spans: Floats, effort: int) -> int:
+        """Try up to `effort` neighbours of the most promising decision. Gives the effort left.
+
+        Moves start as wide as each variable's span, and shrink when none of them helps.
+        """
+        integer, widths = self._levels.top.integer, spans
+        for _ in range(REFINEMENTS + 1):
             before = math.inf
             while effort and self._least_floor() < below(before):
                 before = self._least_floor()
                 effort = self._first_improvement(widths, effort)
-            widths = np.where(integer, np.ceil(widths / 2), widths / 2)
+            if integer.all() and (widths == 1).all():
+                break
+            widths = np.where(integer, np.ceil(widths / 4), widths / 4)
         return effort
 
     def settle(self, nodes: int) -> None:

@@ -19,6 +19,7 @@ class Steps:
         self.least: Floats = arrays["step_least"]
         self.width: Floats = arrays["step_width"]
         self.counts = arrays["step_counts"]
+        self.spans: Floats = self.width * self.counts
         self.owner = np.repeat(np.arange(len(self.counts)), self.counts)
         self.rank = np.arange(len(self.owner)) - (np.cumsum(self.counts) - self.counts)[self.owner]
         entries = (self.width[self.owner], (self.owner, np.arange(len(self.owner))))
