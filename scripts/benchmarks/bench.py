@@ -9,6 +9,7 @@ Both get everything through the methods here, which do a piece of work only once
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ from hmip_lab.cli.config import Plan
 from hmip_lab.problems.guide import SEARCH_REVISION
 from scripts.benchmarks import machine
 from scripts.benchmarks.records import Records
-from scripts.benchmarks.sizes import Sizes
+from scripts.benchmarks.sizes import BINDING, Sizes
 from scripts.benchmarks.training import Trained, config_of, train
 
 INCIDENTAL = ("jobs", "paths", "mlflow", "baselines")  # config keys that change no policy
@@ -67,7 +68,11 @@ class Bench:
 
     def family(self, name: str, scale: str) -> Trained:
         """The default recipe's policy for a row of `sizes.PROBLEMS`, as all sections share it."""
-        return self.trained(*self.sizes.overrides(name, scale))
+        overrides = self.sizes.overrides(name, scale)
+        trained = self.trained(*overrides)
+        if name == BINDING:
+            return replace(trained, plan=self.plan(*overrides, *self.sizes.binding_test))
+        return trained
 
     def places(self, run_folder: Path | str) -> list[str]:
         """Overrides that give a real `train` command the benchmark's label cache and workers."""

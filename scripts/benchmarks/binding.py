@@ -11,21 +11,21 @@ from scripts.benchmarks.sizes import BINDING, PROBLEMS
 
 def cut_off(bench: Bench) -> list[bool]:
     """By test instance: whether a solution without the rows beats the label's dual bound."""
-    trained, count = bench.family(BINDING, "paper"), bench.sizes.binding_checks
+    trained = bench.family(BINDING, "paper")
     problem, test = trained.plan.untrained.problem, trained.splits["test"]
 
     def compare() -> list[bool]:
         found = []
-        for theta, label in zip(test.thetas[:count], test.labels, strict=False):
+        for theta, label in zip(test.thetas, test.labels, strict=True):
             instance = problem.instance(theta)
             free = replace(instance, side_limit=np.sum(instance.side_matrix, axis=1))
             objective = problem.search(free, trained.plan.config.labels.effort).objective
             if meets(objective, label.bound):  # the search alone does not show it
-                objective = problem.solve_exactly(free, "highs", Options(time_limit=10)).objective
+                objective = problem.solve_exactly(free, "highs", Options(time_limit=5)).objective
             found.append(not meets(objective, label.bound))
         return found
 
-    return bench.prepared("binding", [problem.fingerprint(), count, len(test)], compare)
+    return bench.prepared("binding", [problem.fingerprint(), bench.sizes.binding_test], compare)
 
 
 def sentence(bench: Bench) -> str:

@@ -62,8 +62,9 @@ class Sizes:
         # The scale that stands in for the one that a section asks for, and further overrides.
         self.scales = pick({}, {"paper": "default"})
         self.training = pick([], few)
-        self.binding_data = pick(data(2000, 30, 20, 50), [])
-        self.binding_checks = pick(50, 2)
+        # With binding rows a proof is slow, so only the test labels get the time for one.
+        self.binding_training = pick([*data(1000, 40, 20, 1), "labels.time_limit=0.5"], [])
+        self.binding_test = pick([*data(1, 1, 0, 20), "labels.time_limit=60"], data(1, 1, 0, 2))
 
         self.fresh_instances = pick(1000, 100)  # for a median and a 99th percentile
         self.fresh_seconds = pick(10.0, 0.3)  # a slow policy gets fewer, as many as fit
@@ -71,7 +72,7 @@ class Sizes:
         self.solver_runs = pick(
             {
                 "facloc": Runs(16, 30),
-                BINDING: Runs(6, 8),
+                BINDING: Runs(6, 6),
                 "knapsack": Runs(16, 10),
                 "knapsack_multi": Runs(4, 4),
                 "production": Runs(5, 15),
@@ -145,5 +146,5 @@ class Sizes:
         self.commands = pick([["scale=tiny"], ["problem=facloc"], ["loss=gspo"]], [])
 
     def overrides(self, name: str, scale: str) -> list[str]:
-        own = self.binding_data if name == BINDING else []
+        own = self.binding_training if name == BINDING else []
         return [*PROBLEMS[name], f"scale={self.scales.get(scale, scale)}", *own, *self.training]
