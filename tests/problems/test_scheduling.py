@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -15,7 +16,8 @@ from hmip_lab.problems.guide import Recipe
 from hmip_lab.problems.instance import Answer
 from hmip_lab.problems.scheduling import exact
 from hmip_lab.problems.scheduling.assignment import match
-from hmip_lab.problems.scheduling.delays import Graph, knock_on_costs
+from hmip_lab.problems.scheduling.delays import knock_on_costs
+from hmip_lab.problems.scheduling.graph import Trips, all_overruns, graph_of, row_of
 from hmip_lab.problems.scheduling.instance import SchedulingInstance
 from hmip_lab.problems.scheduling.pricing import price_routes
 from tests.support import problem_of, require_feasible
@@ -113,10 +115,11 @@ def cases(overrides, count=6):
 
 def test_the_hand_check():
     # γ = (10, 3) and δ₁₂ = 4, so the overrun is 10 − 4; the depot's arcs have slack.
-    arc_of = np.array([[-1, 0], [-1, -1], [1, 2]])
-    graph = Graph(arc_of, np.array([[10.0 - 4.0], [-5.0], [0.0]]), 1000.0, 2.0)
-    times = np.array([0.0, 30.0])
-    instance = SchedulingInstance(graph, np.array([[10.0], [3.0]]), times, times, np.zeros((3, 3)))
+    exists = np.array([[False, True], [False, False], [True, True]])
+    leaves, starts = np.array([[36.0], [0.0], [0.0]]), np.array([[5.0], [30.0]])
+    trips = Trips(leaves, starts, np.zeros((3, 3)), np.zeros(2, int), np.zeros((1, 1, 1)), 60.0)
+    graph, times = graph_of(exists, trips, 1000.0, 2.0), np.array([0.0, 30.0])
+    instance = SchedulingInstance(graph, np.array([[10.0], [3.0]]), times, times)
     one, two = instance.lower(np.array([0.0, 1, 0, 0])), instance.lower(np.zeros(4))
     assert (one.objective, two.objective) == (1000 + 2 * (10 + 9), 2000 + 2 * (10 + 3))
     model = instance.model()
@@ -167,11 +170,36 @@ def test_knock_on_costs_complete_the_true_cost_of_joining_two_routes():
         previous, cost = instance.relaxed.previous, reference.routes
         knock_on = knock_on_costs(instance.graph, instance.direct, previous)
         route_of = {task: route for route in instance.routes(previous) for task in route}
-        for u, v in np.argwhere(instance.graph.arc_of[:-1] >= 0):
+        for u, v in np.argwhere(instance.graph.exists[:-1]):
             head = tuple(task for task in route_of[u] if task <= u)
             tail = tuple(task for task in route_of[v] if task >= v)
             joined = cost[head + tail] - cost[head] - cost[tail]
             assert instance.direct[u, v] + knock_on[u, v] - 1000 == pytest.approx(joined)
+
+
+def test_rows_that_displace_each_other_stay_right_and_below_their_worst_case():
+    problem = problem_of("scheduling", "problem.tasks=60")
+    graph = problem.instance(problem.example_theta).graph
+    table, arcs = all_overruns(graph), np.argwhere(graph.exists)
+    assert len(table) > len(graph.overrun)
+    for arc in np.random.default_rng(0).integers(len(arcs), size=3000):
+        u, v = arcs[arc]
+        assert table[arc].max() <= graph.worst[u, v]
+        assert np.array_equal(graph.overrun[row_of(graph, u, v)], table[arc])
+
+
+def test_ten_times_the_variables_take_at_most_twelve_times_the_memory():
+    peaks = []
+    for size in (50, 158):
+        sizes = f"problem.tasks={size}", f"problem.scenarios={size}"
+        problem = problem_of("scheduling", "scale=paper", *sizes)
+        theta = problem.example_theta
+        problem.search(problem.instance(theta), 100)  # compiling must not count
+        tracemalloc.start()
+        problem.search(problem.instance(theta), 100)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] <= 12 * peaks[0]
 
 
 @each_variant
@@ -191,11 +219,11 @@ def test_the_assignment_agrees_with_scipy_and_its_duals_prove_it(size):
     rng = np.random.default_rng(size)
     for decimals in (0, 8) * 10:  # whole numbers make ties
         cost = np.minimum(rng.normal(0, 2, (size, size)).round(decimals), 0)
-        row_of, total, row_dual, column_dual = match(cost)
-        linked = np.flatnonzero(row_of < size)
-        assert len(set(row_of[linked])) == len(linked)
+        chosen, total, row_dual, column_dual = match(cost)
+        linked = np.flatnonzero(chosen < size)
+        assert len(set(chosen[linked])) == len(linked)
         assert total == pytest.approx(cost[linear_sum_assignment(cost)].sum())
-        assert total == pytest.approx(cost[row_of[linked], linked].sum())
+        assert total == pytest.approx(cost[chosen[linked], linked].sum())
         assert total == pytest.approx(row_dual.sum() + column_dual.sum())
         assert (row_dual[:, None] + column_dual <= cost + 1e-9).all()
 

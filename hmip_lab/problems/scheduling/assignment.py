@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hmip_lab.arrays import Floats, Ints
+from hmip_lab.arrays import Bools, Floats, Ints
 from hmip_lab.problems.kernels import kernel
 
 
@@ -54,11 +54,11 @@ def match(cost: Floats) -> tuple[Ints, float, Floats, Floats]:
 
 
 @kernel
-def link_tasks(cost: Floats, arc_of: Ints) -> tuple[Ints, float, Floats, Floats]:
+def link_tasks(cost: Floats, exists: Bools) -> tuple[Ints, float, Floats, Floats]:
     """`match` on the arcs, for costs of either sign."""
     count = len(cost)
     gain = np.empty((count, count))
     for u in range(count):
         for v in range(count):
-            gain[u, v] = min(cost[u, v], 0.0) if arc_of[u, v] >= 0 else 0.0
+            gain[u, v] = min(cost[u, v], 0.0) if exists[u, v] else 0.0
     return match(gain)

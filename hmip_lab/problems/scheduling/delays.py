@@ -4,25 +4,17 @@ A schedule is each task's predecessor, `previous`, in which the number of tasks 
 A task inherits `max(what its predecessor inherited + the arc's overrun, 0)` in each scenario.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from hmip_lab.arrays import Floats, Ints
-from hmip_lab.problems.kernels import kernel
+from hmip_lab.problems.kernels import inner, kernel
+from hmip_lab.problems.scheduling.graph import Graph, peak, row_of
 
 
-class Graph(NamedTuple):
-    arc_of: Ints  # (tasks + 1) × tasks: an arc's number or −1; the last row leaves the depot
-    overrun: Floats  # arcs × scenarios: γ_u − δ_uv, how late for v a vehicle is by u alone
-    vehicle_cost: float
-    minute_cost: float  # of one minute of delay in one scenario
-
-
-@kernel
-def inherit(before: Floats, overrun: Floats, after: Floats) -> float:
+@inner
+def inherit(graph: Graph, u: int, v: int, before: Floats, after: Floats) -> float:
     """Carry delays over one arc into `after`, and return their sum."""
-    total = 0.0
+    overrun, total = graph.overrun[row_of(graph, u, v)], 0.0
     for s in range(len(after)):
         after[s] = max(before[s] + overrun[s], 0.0)
         total += after[s]
@@ -37,21 +29,26 @@ def propagate(graph: Graph, previous: Ints) -> tuple[Floats, float]:
     cost = 0.0
     for v in range(count):
         u = previous[v]
-        minutes = inherit(inherited[u], graph.overrun[graph.arc_of[u, v]], inherited[v])
+        minutes = inherit(graph, u, v, inherited[u], inherited[v])
         cost += graph.minute_cost * minutes + graph.vehicle_cost * (u == count)
     return inherited, cost
 
 
-@kernel
-def tail_cost(
-    graph: Graph, following: Ints, u: int, v: int, before: Floats, scratch: Floats
-) -> float:
-    """The delay cost of v and the rest of its route, put behind a u that inherited `before`."""
-    minutes = inherit(before, graph.overrun[graph.arc_of[u, v]], scratch)
+@inner
+def tail_cost(graph: Graph, following: Ints, v: int, delays: Floats, minutes: float) -> float:
+    """The delay cost of a route from v on. v inherits `minutes` in all, as `delays`: used up."""
     while following[v] < len(following):
-        minutes += inherit(scratch, graph.overrun[graph.arc_of[v, following[v]]], scratch)
+        minutes += inherit(graph, v, following[v], delays, delays)
         v = following[v]
     return graph.minute_cost * minutes
+
+
+@inner
+def punctual_cost(graph: Graph, following: Ints, v: int, scratch: Floats) -> float:
+    """`tail_cost` if v inherits nothing."""
+    for s in range(len(scratch)):
+        scratch[s] = 0.0
+    return tail_cost(graph, following, v, scratch, 0.0)
 
 
 @kernel
@@ -68,12 +65,12 @@ def successors(previous: Ints) -> Ints:
 @kernel
 def direct_costs(graph: Graph) -> Floats:
     """Each arc's cost if nothing is inherited before it: the least it can cost. Zero if absent."""
-    count = graph.arc_of.shape[1]
+    count = graph.exists.shape[1]
     cost = np.zeros((count + 1, count))
     for u in range(count + 1):
         for v in range(count):
-            if graph.arc_of[u, v] >= 0:
-                overrun, minutes = graph.overrun[graph.arc_of[u, v]], 0.0
+            if graph.exists[u, v] and graph.worst[u, v] > 0:
+                overrun, minutes = graph.overrun[row_of(graph, u, v)], 0.0
                 for s in range(len(overrun)):
                     minutes += max(overrun[s], 0.0)
                 cost[u, v] = graph.minute_cost * minutes
@@ -90,10 +87,11 @@ def complete(graph: Graph, previous: Ints) -> tuple[Floats, float]:
     for v in range(count):
         u = previous[v]
         values[u * count + v] = 1.0  # `first` follows `link` as the depot's row
+        overrun = graph.overrun[row_of(graph, u, v)]
         for s in range(scenarios):
             values[start + v * scenarios + s] = inherited[v, s]
             if u < count:
-                passed = inherited[v, s] - max(graph.overrun[graph.arc_of[u, v], s], 0.0)
+                passed = inherited[v, s] - max(overrun[s], 0.0)
                 values[start + block + v * scenarios + s] = passed
                 values[start + 2 * block + u * scenarios + s] = passed
     return values, cost
@@ -105,15 +103,13 @@ def knock_on_costs(graph: Graph, direct: Floats, previous: Ints) -> Floats:
     count = len(previous)
     inherited, following = propagate(graph, previous)[0], successors(previous)
     cost, scratch = np.zeros((count, count)), np.empty(inherited.shape[1])
+    latest = np.empty(count)
     for v in range(count):
-        after, alone = following[v], 0.0
-        if after < count:
-            alone = tail_cost(graph, following, v, after, inherited[count], scratch)
+        latest[v], punctual = peak(inherited[v]), punctual_cost(graph, following, v, scratch)
         for u in range(v):
-            if graph.arc_of[u, v] < 0:
-                continue
-            minutes = inherit(inherited[u], graph.overrun[graph.arc_of[u, v]], scratch)
-            cost[u, v] = graph.minute_cost * minutes - direct[u, v]
-            if minutes > 0 and after < count:
-                cost[u, v] += tail_cost(graph, following, v, after, scratch, scratch) - alone
+            if graph.exists[u, v] and latest[u] + graph.worst[u, v] > 0:
+                minutes = inherit(graph, u, v, inherited[u], scratch)
+                cost[u, v] = graph.minute_cost * minutes - direct[u, v]
+                if minutes > 0:
+                    cost[u, v] += tail_cost(graph, following, v, scratch, 0.0) - punctual
     return cost

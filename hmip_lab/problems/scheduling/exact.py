@@ -51,7 +51,7 @@ class _Tree:
         self.best = instance.answer(improve(graph, relaxed.previous, self.cuts)[0])
         self.master = Master(instance.count)
         prices = np.append(relaxed.prices, 0.0)
-        self.open = [_Node(relaxed.bound, graph.arc_of >= 0, (1, instance.count), prices)]
+        self.open = [_Node(relaxed.bound, graph.exists, (1, instance.count), prices)]
         self.closed: list[_Node] = []
 
     @property
@@ -68,7 +68,7 @@ class _Tree:
     def expand(self, node: _Node) -> None:
         flow, children = self._generate_columns(node), []
         if flow is not None:
-            self.offer(link_tasks(INTEGRAL - flow[:-1], self.instance.graph.arc_of)[0])
+            self.offer(link_tasks(INTEGRAL - flow[:-1], self.instance.graph.exists)[0])
             children = self._branch(node, flow)
         for child in children:
             heapq.heappush(self.open, child)
@@ -78,7 +78,7 @@ class _Tree:
     def _generate_columns(self, node: _Node) -> Floats | None:
         """Raise the node's bound to its LP's value. Return the LP's flow, if it gets that far."""
         data, master = self.instance, self.master
-        graph = data.graph._replace(arc_of=np.where(node.allowed, data.graph.arc_of, -1))
+        graph = data.graph._replace(exists=node.allowed)
         width = (self.best.objective - node.bound) / data.count
         noise = ACCURACY * self.best.objective / data.count
         master.restrict(node.allowed, node.fleet)

@@ -4,7 +4,8 @@ import numpy as np
 
 from hmip_lab.arrays import Floats, Floats32, Ints
 from hmip_lab.problems.kernels import kernel
-from hmip_lab.problems.scheduling.delays import Graph, propagate, successors
+from hmip_lab.problems.scheduling.delays import propagate, successors
+from hmip_lab.problems.scheduling.graph import Graph, row_of
 
 FEATURES = 16
 
@@ -29,9 +30,9 @@ def pair_features(
     features = np.zeros((len(pairs), FEATURES), np.float32)
     for index in range(len(pairs)):
         u, v = pairs[index] // count, pairs[index] % count
-        if graph.arc_of[u, v] < 0:
+        if not graph.exists[u, v]:
             continue
-        overrun, row = graph.overrun[graph.arc_of[u, v]], features[index]
+        overrun, row = graph.overrun[row_of(graph, u, v)], features[index]
         carried = arrived = if_late = beyond = late = 0.0
         for s in range(scenarios):
             carried += inherited[u, s]

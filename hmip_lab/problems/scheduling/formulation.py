@@ -9,14 +9,14 @@ import numpy as np
 from hmip_lab.arrays import Floats
 from hmip_lab.mip.builder import ModelBuilder
 from hmip_lab.mip.model import Model
-from hmip_lab.problems.scheduling.delays import Graph
+from hmip_lab.problems.scheduling.graph import Graph, all_overruns
 
 
 def compact_model(graph: Graph, direct: Floats, offset: float) -> Model:
     """Columns: `link` by task pair, `first` by task, then three delays by task and scenario."""
-    exists = graph.arc_of[:-1] >= 0
+    exists, table = graph.exists[:-1], all_overruns(graph)
     count, (tail, head) = len(exists), np.nonzero(exists)
-    overrun, from_depot = graph.overrun[: len(tail)], np.maximum(graph.overrun[len(tail) :], 0)
+    overrun, from_depot = table[: len(tail)], np.maximum(table[len(tail) :], 0)
     most = from_depot.copy()  # M: the most that a task can inherit
     for task in range(count):
         into = head == task

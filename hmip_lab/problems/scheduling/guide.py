@@ -37,19 +37,19 @@ class SchedulingGuide(Guide[SchedulingInstance]):
         return np.log1p(pair_features(data.graph, *costs, relaxed.previous, self._pairs, probe))
 
     def upper(self, output: Floats) -> LinkTasks:
-        arc_of = self.instance.graph.arc_of
+        exists = self.instance.graph.exists
         if not self.recipe.prior:
-            return LinkTasks(arc_of, output, self._pairs, np.ones(self.size))
+            return LinkTasks(exists, output, self._pairs, np.ones(self.size))
         cost = self._prior.flatten()
         cost[self._pairs] += self._unit * output
-        return LinkTasks(arc_of, cost, self._pairs, self._unit)
+        return LinkTasks(exists, cost, self._pairs, self._unit)
 
     def search(self, output: Floats, effort: int) -> Answer:
         """Rounds of one upper solve and then cuts. Each round's schedule informs the next costs."""
         data, graph = self.instance, self.instance.graph
         cost = self.policy_cost(self.upper(output)).reshape(data.count, data.count)
         length = 1 + data.count // 2
-        best, least = improve(graph, link_tasks(cost, graph.arc_of)[0], min(effort, length) - 1)
+        best, least = improve(graph, link_tasks(cost, graph.exists)[0], min(effort, length) - 1)
         if effort > length:
             rng, latest = np.random.default_rng(0), best
             delay = (cost if self.recipe.prior else self._prior) - data.saving
@@ -57,7 +57,7 @@ class SchedulingGuide(Guide[SchedulingInstance]):
                 knock_on = knock_on_costs(graph, data.direct, latest)
                 delay = (delay + data.direct[:-1] + RESTART_SHARE * knock_on) / 2
                 noisy = delay * rng.normal(1.0, RESTART_NOISE, delay.shape)
-                start = link_tasks(noisy + data.saving, graph.arc_of)[0]
+                start = link_tasks(noisy + data.saving, graph.exists)[0]
                 latest, found = improve(graph, start, min(left, length) - 1)
                 if found < least:
                     best, least = latest, found

@@ -11,8 +11,9 @@ from hmip_lab.errors import SolveError
 from hmip_lab.mip.model import Model
 from hmip_lab.problems.instance import Answer, Instance
 from hmip_lab.problems.scheduling.assignment import link_tasks
-from hmip_lab.problems.scheduling.delays import Graph, complete, direct_costs
+from hmip_lab.problems.scheduling.delays import complete, direct_costs
 from hmip_lab.problems.scheduling.formulation import compact_model
+from hmip_lab.problems.scheduling.graph import Graph
 from hmip_lab.problems.scheduling.relocation import relocate
 
 if TYPE_CHECKING:
@@ -40,7 +41,6 @@ class SchedulingInstance(Instance):
     intrinsic: Floats  # γ, tasks × scenarios
     begin: Floats
     end: Floats
-    travel: Floats  # nominal; the depot is the last row and column
 
     @property
     def count(self) -> int:
@@ -67,12 +67,12 @@ class SchedulingInstance(Instance):
     @cached_property
     def saving(self) -> Floats:
         """A link's cost apart from its delays: negative, since its second task needs no vehicle."""
-        return np.where(self.graph.arc_of[:-1] >= 0, -self.graph.vehicle_cost - self.direct[-1], 0)
+        return np.where(self.graph.exists[:-1], -self.graph.vehicle_cost - self.direct[-1], 0)
 
     @cached_property
     def relaxed(self) -> Relaxed:
         cost = self.saving + self.direct[:-1]
-        previous, _, leave_dual, enter_dual = link_tasks(cost, self.graph.arc_of)
+        previous, _, leave_dual, enter_dual = link_tasks(cost, self.graph.exists)
         prices = self.graph.vehicle_cost + self.direct[-1] + leave_dual + enter_dual
         reduced = cost - leave_dual[:, None] - enter_dual
         return Relaxed(previous, self.intrinsic_cost + float(prices.sum()), prices, reduced)
@@ -87,16 +87,16 @@ class SchedulingInstance(Instance):
     def lower(self, decision: Floats) -> Answer:
         links = decision.reshape(self.count, self.count) > 0.5
         shared = max(links.sum(axis=0).max(), links.sum(axis=1).max()) > 1
-        if shared or (self.graph.arc_of[:-1][links] < 0).any():
+        if shared or not self.graph.exists[:-1][links].all():
             raise SolveError("The links do not form routes that a vehicle can drive.")
         return self.answer(self.previous(decision))
 
     def heuristic(self) -> Answer:
         """The least cost of vehicles and travel, then random moves of single tasks."""
-        graph, travel = self.graph, self.travel
+        graph, travel = self.graph, self.graph.trips.travel
         detour = travel[:-1, :-1] - travel[:-1, -1:] - travel[-1, :-1]
         price = graph.minute_cost * self.intrinsic.shape[1]
-        previous = link_tasks(price * detour - graph.vehicle_cost, graph.arc_of)[0]
+        previous = link_tasks(price * detour - graph.vehicle_cost, graph.exists)[0]
         draws = np.random.default_rng(0).random((HEURISTIC_MOVES, 2))
         return self.answer(relocate(graph, previous, draws))
 

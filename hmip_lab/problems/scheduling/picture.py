@@ -16,7 +16,7 @@ def draw(instance: SchedulingInstance, previous: Ints) -> Figure:
     for number, route in enumerate(routes, start=1):
         vehicle[route] = number
     begin, end = instance.begin / 60, instance.end / 60
-    trip = instance.travel[previous, np.arange(instance.count)] / 60
+    trip = instance.graph.trips.travel[previous, np.arange(instance.count)] / 60
     own = instance.intrinsic.mean(axis=1) / 60
     inherited = propagate(instance.graph, previous)[0][:-1].mean(axis=1) / 60
 

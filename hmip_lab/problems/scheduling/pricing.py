@@ -5,9 +5,10 @@ A route is a row with the predecessor of each of its tasks, and −1 for every o
 
 import numpy as np
 
-from hmip_lab.arrays import Floats, Ints
+from hmip_lab.arrays import Bools, Floats, Ints
 from hmip_lab.problems.kernels import kernel
-from hmip_lab.problems.scheduling.delays import Graph, inherit
+from hmip_lab.problems.scheduling.delays import inherit
+from hmip_lab.problems.scheduling.graph import Graph
 
 NODE_LIMIT = 2_000_000  # of one pricing
 
@@ -26,12 +27,14 @@ def price_routes(graph: Graph, direct: Floats, prices: Floats) -> tuple[Ints, Fl
     value, inherited = np.empty(count), np.zeros((count + 1, scenarios))
     nodes = 0
     for first in range(count - 1, -1, -1):
-        _rank(graph.arc_of[first], direct[first], completion, ranked[first])
-        depot_arc = graph.arc_of[count, first]
+        _rank(graph.exists[first], direct[first], completion, ranked[first])
+        may_start = graph.exists[count, first]
         # A second pass is needed only if a vehicle can be late from the depot.
-        for from_depot in range(2 if depot_arc >= 0 and direct[count, first] > 0 else 1):
+        for from_depot in range(2 if may_start and direct[count, first] > 0 else 1):
             for s in range(scenarios):
-                inherited[0, s] = max(graph.overrun[depot_arc, s], 0.0) if from_depot else 0.0
+                inherited[0, s] = 0.0
+            if from_depot:
+                inherit(graph, count, first, inherited[0], inherited[0])
             depth, best = 0, np.inf
             path[0], tried[0] = first, 0
             value[0] = from_depot * direct[count, first] - prices[first]
@@ -51,24 +54,23 @@ def price_routes(graph: Graph, direct: Floats, prices: Floats) -> tuple[Ints, Fl
                 if v < 0 or value[depth] + direct[u, v] + completion[v] >= best:
                     depth -= 1
                     continue
-                overrun = graph.overrun[graph.arc_of[u, v]]
-                minutes = inherit(inherited[depth], overrun, inherited[depth + 1])
+                minutes = inherit(graph, u, v, inherited[depth], inherited[depth + 1])
                 arrival = value[depth] + graph.minute_cost * minutes
                 if arrival + completion[v] < best:
                     depth += 1
                     path[depth], tried[depth], value[depth] = v, 0, arrival - prices[v]
             if not from_depot:
                 completion[first] = best
-            reduced[first] = graph.vehicle_cost + best if depot_arc >= 0 else np.inf
+            reduced[first] = graph.vehicle_cost + best if may_start else np.inf
     return routes, reduced, True
 
 
 @kernel
-def _rank(arcs: Ints, direct: Floats, completion: Floats, ranked: Ints) -> None:
+def _rank(arcs: Bools, direct: Floats, completion: Floats, ranked: Ints) -> None:
     """Write a task's successors into `ranked`, the most promising first, and end them with −1."""
     size = 0
     for v in range(len(arcs)):
-        if arcs[v] >= 0:
+        if arcs[v]:
             place, key = size, direct[v] + completion[v]
             while place > 0 and direct[ranked[place - 1]] + completion[ranked[place - 1]] > key:
                 ranked[place] = ranked[place - 1]

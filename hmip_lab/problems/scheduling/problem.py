@@ -11,7 +11,7 @@ from hmip_lab.arrays import Floats
 from hmip_lab.errors import InputError
 from hmip_lab.mip.result import Options, Result
 from hmip_lab.problems.problem import Problem, ProblemSettings
-from hmip_lab.problems.scheduling.delays import Graph
+from hmip_lab.problems.scheduling.graph import graph_of
 from hmip_lab.problems.scheduling.guide import SchedulingGuide
 from hmip_lab.problems.scheduling.instance import SchedulingInstance
 from hmip_lab.problems.scheduling.scenarios import BEGIN, accumulate, lay_out, simulate
@@ -101,13 +101,13 @@ class VehicleScheduling(Problem[SchedulingSettings, SchedulingInstance]):
                 f"The city factors in θ compound to over {LARGEST:g} minutes of congestion in "
                 f"period {period} of scenario {scenario}."
             )
-        end, travel, arc_of = lay_out(tasks, settings.side)
-        intrinsic, overrun = simulate(
-            tasks, end, travel, arc_of, start_delay, district, city, settings.side, settings.period
+        end, travel, exists = lay_out(tasks, settings.side)
+        intrinsic, trips = simulate(
+            tasks, end, travel, start_delay, district, city, settings.side, settings.period
         )
         minute_cost = settings.delay_cost / settings.scenarios
-        graph = Graph(arc_of, overrun, settings.vehicle_cost, minute_cost)
-        return SchedulingInstance(graph, intrinsic, tasks[:, BEGIN].copy(), end, travel)
+        graph = graph_of(exists, trips, settings.vehicle_cost, minute_cost)
+        return SchedulingInstance(graph, intrinsic, tasks[:, BEGIN].copy(), end)
 
     @cached_property
     def _shapes(self) -> list[tuple[int, ...]]:

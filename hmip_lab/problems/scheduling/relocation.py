@@ -3,8 +3,9 @@
 import numpy as np
 
 from hmip_lab.arrays import Floats, Ints
-from hmip_lab.problems.kernels import kernel
-from hmip_lab.problems.scheduling.delays import Graph, successors, tail_cost
+from hmip_lab.problems.kernels import inner, kernel
+from hmip_lab.problems.scheduling.delays import inherit, successors, tail_cost
+from hmip_lab.problems.scheduling.graph import Graph
 
 
 @kernel
@@ -18,7 +19,7 @@ def relocate(graph: Graph, previous: Ints, draws: Floats) -> Ints:
     for move in range(len(draws)):
         task = int(draws[move, 0] * count)
         old_before, old_after = previous[task], following[task]
-        if old_after < count and graph.arc_of[old_before, old_after] < 0:
+        if old_after < count and not graph.exists[old_before, old_after]:
             continue
         own = choices = 0
         for first in range(count + 1):  # `count` is an empty vehicle
@@ -29,9 +30,7 @@ def relocate(graph: Graph, previous: Ints, draws: Floats) -> Ints:
                 before, after = after, following[after]
             if after == task:
                 own = first
-            elif graph.arc_of[before, task] >= 0 and (
-                after == count or graph.arc_of[task, after] >= 0
-            ):
+            elif graph.exists[before, task] and (after == count or graph.exists[task, after]):
                 places[choices, 0], places[choices, 1], places[choices, 2] = first, before, after
                 choices += 1
         other, before, after = places[int(draws[move, 1] * choices)]
@@ -43,12 +42,13 @@ def relocate(graph: Graph, previous: Ints, draws: Floats) -> Ints:
     return previous
 
 
-@kernel
+@inner
 def _route(graph: Graph, following: Ints, first: int, delays: Floats) -> float:
     depot = len(following)
     if first == depot:
         return 0.0
-    return graph.vehicle_cost + tail_cost(graph, following, depot, first, delays[0], delays[1])
+    minutes = inherit(graph, depot, first, delays[0], delays[1])
+    return graph.vehicle_cost + tail_cost(graph, following, first, delays[1], minutes)
 
 
 @kernel

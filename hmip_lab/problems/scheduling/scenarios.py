@@ -1,11 +1,12 @@
-"""From the task data and the scenario draws to the arcs and their overruns."""
+"""From the task data and the scenario draws to the arcs and the times of each scenario."""
 
 import math
 
 import numpy as np
 
-from hmip_lab.arrays import Floats, Ints
+from hmip_lab.arrays import Bools, Floats
 from hmip_lab.problems.kernels import kernel
+from hmip_lab.problems.scheduling.graph import Trips
 
 FROM_X, FROM_Y, TO_X, TO_Y, BEGIN, STRETCH = range(6)  # the columns of the task table
 
@@ -33,15 +34,14 @@ def accumulate(
 
 
 @kernel
-def lay_out(tasks: Floats, side: float) -> tuple[Floats, Floats, Ints]:
-    """Each task's end, the travel times, and the arcs' numbers (−1 where there is none).
+def lay_out(tasks: Floats, side: float) -> tuple[Floats, Floats, Bools]:
+    """Each task's end, the travel times, and which arcs exist.
 
     The depot is the last row of both tables, and the last column of the travel times.
     """
     count = len(tasks)
     end = np.empty(count)
-    travel, arc_of = np.empty((count + 1, count + 1)), np.empty((count + 1, count), np.int64)
-    arcs = 0
+    travel, exists = np.empty((count + 1, count + 1)), np.empty((count + 1, count), np.bool_)
     for u in range(count + 1):
         x, y = (tasks[u, TO_X], tasks[u, TO_Y]) if u < count else (side / 2, side / 2)
         for v in range(count):
@@ -50,10 +50,8 @@ def lay_out(tasks: Floats, side: float) -> tuple[Floats, Floats, Ints]:
         if u < count:
             end[u] = tasks[u, BEGIN] + tasks[u, STRETCH] * travel[u, u]
         for v in range(count):
-            exists = u == count or (u < v and end[u] + travel[u, v] <= tasks[v, BEGIN])
-            arc_of[u, v] = arcs if exists else -1
-            arcs += exists
-    return end, travel, arc_of
+            exists[u, v] = u == count or (u < v and end[u] + travel[u, v] <= tasks[v, BEGIN])
+    return end, travel, exists
 
 
 @kernel
@@ -61,20 +59,17 @@ def simulate(
     tasks: Floats,
     end: Floats,
     travel: Floats,
-    arc_of: Ints,
     start_delay: Floats,
     district: Floats,
     city: Floats,
     side: float,
     period: float,
-) -> tuple[Floats, Floats]:
-    """The intrinsic delay of each task and the overrun of each arc, by scenario."""
+) -> tuple[Floats, Trips]:
+    """The intrinsic delay of each task, and the times that the overruns follow from."""
     count, scenarios = start_delay.shape
     across, last = round(math.sqrt(len(district))), len(city) - 1.0
     intrinsic = np.empty((count, scenarios))
-    overrun = np.empty((arc_of[count, count - 1] + 1, scenarios))
-    leaves, starts = np.empty(scenarios), np.empty((count, scenarios))
-    periods = np.empty(scenarios, np.uint32)
+    leaves, starts = np.empty((count + 1, scenarios)), np.empty((count, scenarios))
     origin = np.empty(count, np.int64)
     for v in range(count):
         origin[v] = _district(tasks[v, FROM_X], tasks[v, FROM_Y], side, across)
@@ -92,18 +87,8 @@ def simulate(
                 time += district[here, int(min(time / period, last)), s]
                 intrinsic[u, s] = time - end[u]
             time += district[here, int(min(time / period, last)), s]
-            leaves[s] = time + city[int(min(time / period, last)), s]
-        for v in range(count):
-            if arc_of[u, v] < 0:
-                continue
-            length, there, row = travel[u, v], district[origin[v]], overrun[arc_of[u, v]]
-            # Apart from the look-up, the arithmetic vectorises.
-            for s in range(scenarios):
-                periods[s] = np.int32(min((leaves[s] + length) / period, last))
-                row[s] = leaves[s] + length - starts[v, s]
-            for s in range(scenarios):
-                row[s] += there[periods[s], s]
-    return intrinsic, overrun
+            leaves[u, s] = time + city[int(min(time / period, last)), s]
+    return intrinsic, Trips(leaves, starts, travel, origin, district, period)
 
 
 @kernel

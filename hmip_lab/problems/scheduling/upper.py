@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hmip_lab.arrays import Floats, Ints
+from hmip_lab.arrays import Bools, Floats, Ints
 from hmip_lab.mip.builder import ModelBuilder
 from hmip_lab.mip.model import Model
 from hmip_lab.problems.scheduling.assignment import link_tasks
@@ -15,14 +15,14 @@ class LinkTasks(UpperProblem):
     An output of 1 raises the ĉ of its pair in `pairs` by its `unit`.
     """
 
-    def __init__(self, arc_of: Ints, cost: Floats, pairs: Ints, unit: Floats) -> None:
-        self.arc_of = arc_of
+    def __init__(self, exists: Bools, cost: Floats, pairs: Ints, unit: Floats) -> None:
+        self.exists = exists
         self.cost = cost
         self.pairs = pairs
         self.unit = unit
 
     def model(self, cost: Floats) -> Model:
-        exists, builder = self.arc_of[:-1] >= 0, ModelBuilder()
+        exists, builder = self.exists[:-1], ModelBuilder()
         link = builder.variables(
             "link", exists.shape, cost=cost.reshape(exists.shape), upper=exists, integer=True
         )
@@ -31,8 +31,8 @@ class LinkTasks(UpperProblem):
         return builder.build()
 
     def solve(self, cost: Floats) -> UpperSolution:
-        count = self.arc_of.shape[1]
-        previous, value, _, _ = link_tasks(cost.reshape(count, count), self.arc_of)
+        count = self.exists.shape[1]
+        previous, value, _, _ = link_tasks(cost.reshape(count, count), self.exists)
         links = np.zeros((count + 1, count))
         links[previous, np.arange(count)] = 1.0
         return UpperSolution(links[:-1].ravel(), value, limited=False)
