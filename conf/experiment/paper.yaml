@@ -26,6 +26,7 @@ optimizer:
 
 conformal:
   inputs: full
+  fit: mean
   layers: ${model.layers}
   width: ${model.width}
   epochs: ${by_scale:10,100,100}
