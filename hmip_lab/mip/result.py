@@ -22,6 +22,7 @@ class Options:
     time_limit: float = math.inf
     solution_limit: int | None = None  # stop at the k-th improving solution
     start: Floats | None = None
+    target: float = -math.inf  # stop at a solution this good, as if time had ended
     progress: bool = False  # fill `Result.progress`
 
 

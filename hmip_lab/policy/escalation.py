@@ -47,7 +47,7 @@ class Escalation:
         if self._goes_on:
             self._take(hierarchy.problem.solve_exactly(instance, solver, self._options))
         if self._goes_on:  # a family's own method gave up, or stopped on a bound that was wrong
-            options = self._options
+            options = replace(self._options, target=-math.inf)
             self._take(solve(instance.model(), solver, options))
 
     def _raise_effort(self, hierarchy: Hierarchy, instance: Instance, theta: Floats) -> None:
@@ -75,6 +75,9 @@ class Escalation:
     def _options(self) -> Options:
         gap = max(self._gap, Options.gap)
         options = Options(gap=gap, time_limit=self._seconds_left, start=self.answer.values)
+        bound = self.conformal
+        if self._request.stop_on == "conformal" and 0 < self._gap < 1 and bound > -math.inf:
+            return replace(options, target=bound / (1 - math.copysign(self._gap, bound)))
         return options
 
     def _take(self, result: Result) -> None:

@@ -21,7 +21,7 @@ def as_exported(instance: Instance) -> float:
 
 
 def _mccormick(instance: SchedulingInstance) -> float:
-    """The compact MILP of the benchmark's sources, with the least safe M for each task and scenario."""
+    """The published compact MILP, with the least safe M for each task and scenario."""
     graph, own = instance.graph, instance.intrinsic
     tail, head = np.nonzero(graph.arc_of >= 0)
     between = tail < instance.count

@@ -321,6 +321,14 @@ def test_progress_begins_at_the_start_and_respects_lazy_rows(solver):
     assert objectives in ([-1, -4], [-1, -2, -4])
 
 
+def test_a_target_stops_a_solve_that_has_no_end_in_sight(solver):
+    weights = np.random.default_rng(0).integers(1, 1000, (30, 250))
+    model = dense(-weights.mean(axis=0), weights, upper=weights.sum(axis=1) / 2)
+    target = 0.95 * solve(model.relaxed(), solver).objective
+    result = solve(model, solver, Options(target=target))
+    assert result.bound < result.objective <= target and model.violation(result.values) is None
+
+
 def test_the_solver_is_given_the_start(solver):
     rng = np.random.default_rng(0)
     weights, start = rng.integers(0, 100, (8, 70)), rng.integers(0, 2, 70).astype(float)

@@ -5,6 +5,7 @@ solver; an exception raised in a solver's callback is swallowed. So the solver g
 own, and the caller's thread only waits.
 """
 
+import math
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -23,6 +24,7 @@ class Budget:
         self._began = time.perf_counter()
         self._deadline = self._began + seconds
         self.incumbents: list[tuple[float, float]] = []  # seconds spent, and objective
+        self.target = -math.inf  # an incumbent this good ends the time
         self._cancelled = False
         self._stop: Callable[[], object] | None = None
         self._lock = threading.Lock()  # no solver is told to stop while it is being freed
@@ -36,6 +38,9 @@ class Budget:
 
     def note_incumbent(self, objective: float) -> None:
         self.incumbents.append((time.perf_counter() - self._began, objective))
+        if objective <= self.target:
+            self._deadline = time.perf_counter()
+            self._stop_solver()
 
     @contextmanager
     def stopped_by(self, stop: Callable[[], object]) -> Iterator[None]:
@@ -49,6 +54,9 @@ class Budget:
 
     def cancel(self) -> None:
         self._cancelled = True
+        self._stop_solver()
+
+    def _stop_solver(self) -> None:
         with self._lock:
             if self._stop is not None:
                 self._stop()

@@ -29,6 +29,8 @@ def solve(model: Model, solver: str = "auto", options: Options | None = None) ->
     model.require_finite()
     normal, scale = normal_form(model)
     options = replace(options, start=_feasible_start(normal, options.start))
+    if options.target > -math.inf:
+        budget.target, options = scale * options.target, replace(options, progress=True)
     if options.start is not None:
         budget.note_incumbent(normal.objective(options.start))
     if not model.integer.any():  # SCIP alone would stop an LP at its first point
