@@ -60,9 +60,13 @@ def impatient() -> Iterator[None]:
     """What the user has set stays, and so do the defaults for their own use of MLflow."""
     added = {name: value for name, value in IMPATIENCE.items() if name not in os.environ}
     os.environ.update(added)
+    retries = logging.getLogger("urllib3.connectionpool")
+    level = retries.level
+    retries.setLevel(logging.ERROR)  # the caller reports the failure, once
     try:
         yield
     finally:
+        retries.setLevel(level)
         for name in added:
             os.environ.pop(name, None)
 
@@ -91,9 +95,11 @@ def _require_readable(database: Path) -> None:
         raise InputError(f"Cannot use the MLflow store {database}: {error}. {advice}") from None
 
 
-def in_short(error: BaseException) -> str:
+def in_short(error: BaseException, unrelated: BaseException | None = None) -> str:
     """The first cause of an error of MLflow's, whose own message may quote pages of SQL."""
-    while not isinstance(error, InputError) and (cause := error.__cause__ or error.__context__):
+    while not isinstance(error, InputError):
+        if (cause := error.__cause__ or error.__context__) is None or cause is unrelated:
+            break
         error = cause
     return str(error).strip().partition("\n")[0][:300].rstrip(".") or type(error).__name__
 

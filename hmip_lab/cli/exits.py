@@ -1,5 +1,6 @@
 """Turns errors and signals into one message and an exit status."""
 
+import errno
 import gc
 import io
 import logging
@@ -41,7 +42,10 @@ def explain(error: BaseException) -> tuple[str, int] | None:
     if isinstance(error, NotADirectoryError | FileExistsError):
         return f"{error.filename} cannot be a folder: a file is in the way.", 2
     if isinstance(error, OSError):
-        return f"{error.filename}: {error.strerror}." if error.filename else str(error), 1
+        message = f"{error.filename}: {error.strerror}." if error.filename else str(error)
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            message = f"{message.rstrip('.')}. Make room, and repeat the command."
+        return message, 1
     if isinstance(error, MemoryError):
         return f"out of memory. {error}", 1
     if isinstance(error, RuntimeError) and "DefaultCPUAllocator" in str(error):

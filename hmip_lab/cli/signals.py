@@ -44,13 +44,13 @@ def is_stop(error: BaseException | None) -> bool:
     return error is not None or _watch.cause is not None
 
 
-def announce_stop() -> int:
+def announce_stop(after: str = "") -> int:
     """Say, once, what has stopped the process, and return the exit status for that."""
     cause = _watch.cause or signal.SIGINT
     if not _watch.announced:
         _watch.announced = True
         with suppress(OSError):
-            print(f"Stopped by {cause.name}.", file=sys.stderr, flush=True)
+            print(f"{after}Stopped by {cause.name}.", file=sys.stderr, flush=True)
     return 128 + cause
 
 
@@ -129,4 +129,4 @@ def _enforce(listener: socket.socket) -> None:
     time.sleep(EXIT_AT - LAST_RESORTS_AT)
     for worker in multiprocessing.active_children():
         worker.kill()
-    os._exit(announce_stop())
+    os._exit(announce_stop(after="\n"))  # no progress bar has ended its line

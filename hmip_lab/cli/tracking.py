@@ -6,6 +6,7 @@ import math
 import os
 import platform
 import re
+import sys
 import tempfile
 import time
 import uuid
@@ -72,6 +73,7 @@ class Tracker:
 
     def end(self, status: str) -> None:
         """The last try. A run that is being stopped has time for its status alone."""
+        ending = sys.exception()
         try:
             if self._unsent and status != "KILLED":
                 self._client.get_run(self.run_id)  # spares a store that is gone the other calls
@@ -81,9 +83,11 @@ class Tracker:
                         self._unsent.remove(call)
             self._client.set_terminated(self.run_id, status)
         except Exception as error:
-            log.warning("MLflow could not mark the run as %s: %s.", status, in_short(error))
+            log.warning("MLflow could not mark the run %s: %s.", status, in_short(error, ending))
         if self._unsent:
-            log.warning("MLflow's record of this run has gaps. The run's folder has none of them.")
+            log.warning(
+                "MLflow's record of this run has gaps. The run's folder does not depend on it."
+            )
 
     def _send(self, call: Callable[[], object]) -> None:
         self._unsent.append(call)

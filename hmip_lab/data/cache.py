@@ -18,6 +18,10 @@ from hmip_lab.problems.problem import Problem
 
 FORMAT_VERSION = 1
 UNSAVED_SECONDS = 0.05  # of solving; the most that even SIGKILL can lose here
+SELECT = (
+    "SELECT CAST(theta AS BLOB), CAST(facts AS BLOB), CAST(decision AS BLOB), checksum "
+    "FROM labels WHERE"
+)
 SYSTEM_FAULTS = ("SQLITE_FULL", "SQLITE_IOERR", "SQLITE_READONLY", "SQLITE_CANTOPEN", "SQLITE_BUSY")
 SCHEMA = f"""
 BEGIN IMMEDIATE;
@@ -53,24 +57,17 @@ class LabelCache:
 
     def get(self, labeller: str, theta: Floats) -> Label | None:
         """The stored label; None if there is none, or if it is damaged and must be made again."""
-        row = self._connection.execute(
-            "SELECT CAST(facts AS BLOB), CAST(decision AS BLOB), checksum FROM labels "
-            "WHERE labeller = ? AND theta = ?",
-            (labeller, theta_key(theta)),
-        ).fetchone()
-        if row is None:
-            return None
-        if None in row or zlib.crc32(row[0] + row[1]) != row[2]:
-            self.damaged += 1
-            return None
-        facts = json.loads(row[0])
-        bits = np.unpackbits(np.frombuffer(row[1], np.uint8), count=facts.pop("size"))
-        return Label(decision=bits.astype(bool), status=Status(facts.pop("status")), **facts)
+        key = theta_key(theta)
+        rows = self._connection.execute(f"{SELECT} labeller = ? AND theta = ?", (labeller, key))
+        return self._decoded(rows.fetchall()).get(key)
 
     def get_all(self, labeller: str, thetas: Iterable[Floats]) -> list[Label | None]:
-        with self._connection:
-            self._connection.execute("BEGIN")  # or each row would lock and unlock the file
-            return [self.get(labeller, theta) for theta in thetas]
+        keys = [theta_key(theta) for theta in thetas]
+        wanted = set(keys)
+        # The + skips the index: one pass over the file is several times faster.
+        rows = self._connection.execute(f"{SELECT} +labeller = ?", (labeller,))
+        found = self._decoded([row for row in rows if row[0] in wanted])
+        return [found.get(key) for key in keys]
 
     def put(self, labeller: str, theta: Floats, label: Label) -> None:
         fields = {name: value for name, value in vars(label).items() if name != "decision"}
@@ -88,6 +85,18 @@ class LabelCache:
                 insert = "INSERT OR REPLACE INTO labels VALUES (?, ?, ?, ?, ?)"
                 self._connection.executemany(insert, self._unsaved)
             self._unsaved, self._unsaved_seconds = [], 0.0
+
+    def _decoded(self, rows: list[tuple]) -> dict[bytes, Label]:
+        whole = [row for row in rows if None not in row and zlib.crc32(row[1] + row[2]) == row[3]]
+        self.damaged += len(rows) - len(whole)
+        all_facts = json.loads(b"[" + b",".join(row[1] for row in whole) + b"]")
+        bits = np.unpackbits(np.frombuffer(b"".join(row[2] for row in whole), np.uint8)).view(bool)
+        labels, start = {}, 0
+        for (key, _, packed, _), facts in zip(whole, all_facts, strict=True):
+            decision = bits[start : start + facts.pop("size")]
+            labels[key] = Label(decision, status=Status(facts.pop("status")), **facts)
+            start += 8 * len(packed)
+        return labels
 
 
 @contextmanager

@@ -1,4 +1,5 @@
 import json
+import shutil
 import sqlite3
 from contextlib import closing
 
@@ -10,6 +11,7 @@ from hmip_lab.store import sqlite_uri
 from tests.support import read_csv, run_command
 
 QUICK = ("scale=tiny", "baselines.instances=0", "trainer.max_epochs=2", "hydra.sweep.dir=sweep")
+QUICK += ("data.eval=8", "data.calibration=9", "data.test=4", "conformal.epochs=9")
 
 
 def runs_in(root):
@@ -54,7 +56,7 @@ def test_no_label_is_solved_twice(swept):
     [cache] = swept[0].glob("labels/*.sqlite")
     with closing(sqlite3.connect(cache)) as connection:
         counts = connection.execute("SELECT count(*), max(rowid) FROM labels").fetchone()
-    assert counts == (2 * (96 + 16 + 20 + 16),) * 2
+    assert counts == (2 * (96 + 8 + 9 + 4),) * 2
 
 
 def test_compare_averages_over_seeds(swept, cli, tmp_path):
@@ -73,18 +75,24 @@ def test_compare_averages_over_seeds(swept, cli, tmp_path):
     assert len(list((tmp_path / "comparison").glob("facloc_*.png"))) == 5
 
 
-def test_the_grid_on_submitit_selects_by_evaluation_regret(tmp_path):
+def test_the_grid_selects_by_evaluation_regret_also_on_submitit(cli, empty_store, tmp_path):
     pytest.importorskip("hydra_plugins.hydra_submitit_launcher")
-    options = ["sweep=lr_grid", "optimizer.lr=1e-9,1e-2", "hydra/launcher=submitit_local", "jobs=1"]
-    done = run_command("train", *QUICK, *options, cwd=tmp_path)
-    assert done.returncode == 0, done.stderr
+    shutil.copy(empty_store, tmp_path)
+    # Each job on submitit imports torch anew, so the second joins the sweep from this process.
+    for job in (
+        ["optimizer.lr=1e-9", "hydra/launcher=submitit_local"],
+        ["optimizer.lr=1e-2", "hydra.sweep.subdir=1"],
+    ):
+        status, output, errors = cli("train", *QUICK, "sweep=lr_grid", "jobs=1", *job)
+        assert status == 0, errors
     slow, fast = results_in(tmp_path)
     assert fast["eval_regret"] < slow["eval_regret"]
-    assert "Least evaluation regret on facloc: asl optimizer.lr=0.01" in done.stdout
+    assert "Least evaluation regret on facloc: asl optimizer.lr=0.01" in output
 
 
-def test_optuna_minimises_the_evaluation_regret(cli, tmp_path):
+def test_optuna_minimises_the_evaluation_regret(cli, empty_store, tmp_path):
     pytest.importorskip("hydra_plugins.hydra_optuna_sweeper")
+    shutil.copy(empty_store, tmp_path)
     status, _, errors = cli("train", *QUICK, "sweep=optuna", "hydra.sweeper.n_trials=2", "jobs=1")
     assert status == 0, errors
     found = OmegaConf.load(tmp_path / "sweep" / "optimization_results.yaml")

@@ -7,6 +7,7 @@ import socket
 import subprocess
 import sys
 import urllib.request
+import warnings
 from contextlib import suppress
 from types import SimpleNamespace
 
@@ -149,6 +150,16 @@ def test_a_run_that_fails_says_so(run, cli):
     assert status == 1 and "diverged" in errors
     experiment = run.client.get_experiment_by_name("hmip_lab").experiment_id
     assert [each.info.status for each in run.client.search_runs([experiment])] == ["FAILED"]
+
+
+def test_names_stay_text_in_a_comparison(run, cli, tmp_path):
+    name = r"=<b>$\nonsense{$ 倉庫 ../" + 300 * "x"
+    (tmp_path / "results.json").write_text(json.dumps(run.results | {"problem": name}))
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        status, output, _ = cli("compare", "results.json", "--out", "out")
+    assert status == 0 and name in output and len(list(tmp_path.glob("out/*.png"))) == 5
+    assert read_csv(tmp_path / "out" / "table.csv")[0]["problem"] == f"'{name}"
+    assert "<b>" not in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
 
 
 @pytest.fixture

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import torch
 
+from hmip_lab import Policy
 from hmip_lab.cli.config import Plan
 from hmip_lab.data.labels import SearchLabeller
 from hmip_lab.data.splits import Split, sample_thetas
@@ -25,7 +26,7 @@ def splits():
 
 
 def trained_with(*overrides):
-    plan = Plan.check(config_of(*LARGER, *overrides))
+    plan = Plan.check(config_of(*LARGER, "conformal.epochs=1", *overrides))
     data = splits()
     if not plan.loss.needs_labels:
         data = data | {"train": replace(data["train"], labels=[])}
@@ -64,7 +65,9 @@ def test_the_best_weights_are_kept_when_later_ones_are_worse():
 
 
 def test_a_seed_gives_one_policy():
-    first, again, other = (trained_with(f"seed={seed}").hierarchy.network for seed in (0, 0, 1))
+    first, again, other = (
+        trained_with(f"seed={seed}", "trainer.max_epochs=1").hierarchy.network for seed in (0, 0, 1)
+    )
     assert np.array_equal(first.weights[0], again.weights[0])
     assert not np.array_equal(first.weights[0], other.weights[0])
 
@@ -84,10 +87,8 @@ def test_divergence_is_an_error_that_names_the_learning_rate():
 def test_too_few_calibration_instances_warn_and_give_the_certain_bound(caplog):
     trained = trained_with("conformal.alpha=0.01", "trainer.max_epochs=0")
     assert "data.calibration=99" in caplog.text
-    theta = splits()["test"].thetas[0]
-    instance = trained.hierarchy.problem.instance(theta)
-    answer = trained.hierarchy.answer(instance, theta)
-    assert trained.calibration.bound(instance, theta, answer) == answer.bound < answer.objective
+    found = Policy(trained.hierarchy, trained.calibration).solve(splits()["test"].thetas[0])
+    assert found.conformal_bound == found.bound < found.objective
 
 
 @pytest.mark.parametrize(("shape", "outputs"), [((9, 5), 4), ((9, 7, 5), 1)])
