@@ -25,8 +25,8 @@ ON_DEPOTS = ("problem=files", f"problem.path='{DEPOTS}'", "problem.upper=[open_*
 
 
 def problem_at(path, upper=("open_*",)):
-    upper = list(upper) or None
-    return create_problem(dict(name="files", family="files", seed=0, path=str(path), upper=upper))
+    given = {"path": str(path), "upper": list(upper) or None}
+    return create_problem({"name": "files", "family": "files", "seed": 0, **given})
 
 
 @pytest.fixture

@@ -211,6 +211,23 @@ def test_a_decision_without_a_completion_is_repaired(engine):
     assert answer.repaired and not instance.lower(np.ones(3)).repaired
 
 
+@pytest.mark.parametrize("all_upper", [False, True])
+def test_unbounded_continuous_upper_variables_under_an_equation(all_upper):
+    builder = ModelBuilder()
+    land = builder.variables("land", 3, cost=[1.5, 2.3, 2.6], upper=np.inf, is_upper=True)
+    spare = builder.variables("spare", 1, cost=1, lower=-np.inf, upper=np.inf, is_upper=True)
+    bought = builder.variables("bought", 3, cost=9, upper=np.inf, integer=True, is_upper=all_upper)
+    builder.add(builder.rows("area", 1, lower=47.3, upper=47.3), land, [1, 1.1, 0.7])
+    builder.add(builder.rows("floor", 1, lower=-3.3), spare)
+    need = builder.rows("need", 3, lower=[20.5, 24.2, 31])
+    builder.add(need, land)
+    builder.add(need, bought)
+    instance = instance_of(model := builder.build())
+    answer, optimum = GenericProblem.search(instance, 40), solve(model, "scip").objective
+    require_feasible(instance, answer)
+    assert answer.bound <= optimum + 1e-6 and answer.objective <= 1.02 * optimum
+
+
 def test_an_infeasible_model_is_refused():
     with pytest.raises(InputError, match="no feasible solution"):
         GenericProblem.search(plants(31, shortfall=False), 1)

@@ -83,7 +83,8 @@ class GenericGuide(Guide[GenericInstance]):
         search.settle(SETTLING_NODES * effort)
         rows = levels.model.rows
         size = rows.matrix.nnz + len(rows) ** 2 + 10 * len(levels.model.cost)
-        if levels.whole.is_compiled and (nodes := left * WORK // size):
+        nodes = left * WORK // size
+        if nodes and levels.whole.is_compiled and search.best is not None:
             best = search.best[: levels.count]
             search.branch_on_whole(
                 nodes, best, levels.top.integer & (np.abs(best - relaxed) < 1e-6)
@@ -115,5 +116,5 @@ class GenericGuide(Guide[GenericInstance]):
         return (cost * steps.width)[steps.owner] / self.instance.levels.scale
 
 
-def _scale_free(values: Floats) -> Floats:
+def _scale_free(values: np.ndarray) -> Floats:
     return values / (np.abs(values).mean() or 1.0)

@@ -26,7 +26,7 @@ def stranded_decision(instance: GenericInstance, rng: np.random.Generator) -> st
         if point.bound < math.inf and levels.bottom.is_compiled:
             point = session.branch(1)
         if point.bound == math.inf:
-            taken = [f"{model.names[j]} = {x[j]:g}" for j in np.flatnonzero(x)]
+            taken = [f"{model.names[j]} = {x[j]:g}" for j in np.flatnonzero(x).tolist()]
             decision = "every upper variable at 0"
             if taken:
                 decision = _some(taken) + " and the rest at 0" * (len(taken) < len(x))
