@@ -91,21 +91,27 @@ def check_table(path, sample):
 def check_history(path, sample):
     names, values = read_history(path)
     assert len(set(names)) == values.shape[1] and np.isfinite(values).all()
+    if len(names) < len(NAMES):  # rightly so only if a column of numbers is now headed id or date
+        assert re.search(r"(?i)[,;](id|date|#)(?!\w)", path.read_text())
+        return
     # An index that has lost its name and its order is rightly one more column.
     assert all(row in values[:, -3:].tolist() for row in untouched_rows(path.read_text(), sample))
 
 
 def check_array(path, _):
     path.write_bytes(path.read_text().encode("latin-1", "replace"))
-    for row, expected in zip(read_rows(path, NAMES), np.atleast_2d(np.load(path)), strict=True):
+    rows = read_rows(path, NAMES)
+    if all(isinstance(row, InputError) for row in rows):
+        raise rows[0]
+    for row, expected in zip(rows, np.atleast_2d(np.load(path)), strict=True):
         assert isinstance(row, InputError) or row.tolist() == expected.astype(float).tolist()
 
 
 def check_solution(path, _):
     values = dict(zip(NAMES, read_solution(path, NAMES), strict=True))
-    primal = path.read_text()
+    primal = path.read_text().rstrip("\0\n")
     if re.match(r"(?i)\s*model status\s", primal):
-        primal = re.search(r"(?s)# Columns(.*?)(\n\s*#|$)", primal)[1]
+        primal = re.search(r"(?s)# Columns\s+-?\d(.*?)(\n\s*#|$)", primal)[1]
     stated = dict(re.findall(r"(?m)^[ \t]*([abc])[ \t]+(\S+)", primal))
     assert values == {
         name: float(stated.get(name, "0").lower().replace("d", "e")) for name in NAMES
