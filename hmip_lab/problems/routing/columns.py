@@ -11,7 +11,7 @@ import numpy as np
 from hmip_lab.arrays import Floats, Ints
 from hmip_lab.problems.routing import pricing
 from hmip_lab.problems.routing.plan import Plan, Task
-from hmip_lab.problems.routing.pricing import Graph, Labels
+from hmip_lab.problems.routing.pricing import Goal, Graph, Labels
 
 LABEL_LIMIT = 600_000
 RENTS = (0.2, 0.35, 0.6, 1.0)  # shares of the best profit for a unit of load
@@ -94,7 +94,7 @@ class RouteProgram:
         graph = _graph(task.distance, profit, task.load, nodes, self._memory)
         ahead, rents = self._look_ahead(graph) if exact else _NO_LOOK_AHEAD
         blur = -1.0 if exact else BLUR * task.capacity.max()
-        settled = self._extend(graph, task.capacity, task.fuel, floor, ahead, rents, blur)
+        settled = self._extend(graph, Goal(task.capacity, task.fuel, floor), ahead, rents, blur)
         if settled is None:
             return None
         sums, links = self._labels
@@ -128,7 +128,9 @@ class RouteProgram:
             profit = graph.profit - rent * graph.load
             nodes = np.flatnonzero(profit > 0)
             light = _graph(backward, profit, np.zeros(count), nodes, self._memory)
-            settled = self._extend(light, np.zeros(1), longest, np.zeros(1), *_NO_LOOK_AHEAD, -1.0)
+            settled = self._extend(
+                light, Goal(np.zeros(1), longest, np.zeros(1)), *_NO_LOOK_AHEAD, -1.0
+            )
             if settled is None:
                 table[:] = np.inf
                 continue
@@ -139,17 +141,10 @@ class RouteProgram:
         return np.maximum.accumulate(ahead, axis=2).transpose(1, 2, 0).copy(), rents
 
     def _extend(
-        self,
-        graph: Graph,
-        capacity: Floats,
-        fuel: Floats,
-        floor: Floats,
-        ahead: Floats,
-        rents: Floats,
-        blur: float,
+        self, graph: Graph, goal: Goal, ahead: Floats, rents: Floats, blur: float
     ) -> Ints | None:
         """The undominated labels, or None if there are too many."""
-        made = pricing.extend_labels(graph, capacity, fuel, floor, ahead, rents, blur, self._labels)
+        made = pricing.extend_labels(graph, goal, ahead, rents, blur, self._labels)
         if made < 0:
             return None
         return np.flatnonzero(self._labels.links[:made, pricing.NEXT] == pricing.SETTLED)

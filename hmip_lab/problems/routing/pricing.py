@@ -34,16 +34,17 @@ class Labels(NamedTuple):
     links: Ints  # NODE, MEMORY, PARENT, and the NEXT in its bucket
 
 
+class Goal(NamedTuple):
+    """Each vehicle's limits, and the profit that its route must beat."""
+
+    capacity: Floats
+    fuel: Floats
+    floor: Floats
+
+
 @kernel
 def extend_labels(
-    graph: Graph,
-    capacity: Floats,
-    fuel: Floats,
-    floor: Floats,
-    ahead: Floats,
-    rents: Floats,
-    blur: float,
-    labels: Labels,
+    graph: Graph, goal: Goal, ahead: Floats, rents: Floats, blur: float, labels: Labels
 ) -> int:
     """Returns the number of labels made, or −1 if there is no room for them.
 
@@ -53,6 +54,7 @@ def extend_labels(
     and so is that much load.
     """
     distance, profit, load, nearest, bit = graph
+    capacity, fuel, _ = goal
     sums, links = labels
     nodes, longest = len(profit), 0.0
     for v in range(len(fuel)):
@@ -94,9 +96,7 @@ def extend_labels(
                     continue
                 if label and memory & bit[at, node]:
                     continue
-                if len(rents) and not _promising(
-                    new, home, capacity, fuel, floor, ahead[node], rents, per_length
-                ):
+                if len(rents) and not _promising(new, home, goal, ahead[node], rents, per_length):
                     continue
                 kept = 1
                 for k in range(nearest.shape[1] if label else 0):
@@ -134,14 +134,13 @@ def tabulate(labels: Labels, onward: Floats, bit: Ints, longest: float, ahead: F
 def _promising(
     new: tuple[float, float, float],
     home: float,
-    capacity: Floats,
-    fuel: Floats,
-    floor: Floats,
+    goal: Goal,
     ahead: Floats,
     rents: Floats,
     per_length: float,
 ) -> bool:
     length, carried, gain = new
+    capacity, fuel, floor = goal
     for v in range(len(fuel)):
         if home <= fuel[v] and carried <= capacity[v]:
             left, more = int((fuel[v] - length) * per_length), np.inf
