@@ -18,17 +18,21 @@ policy:
   effort: ${by_scale:20,500,2000}
 
 labels:
-  effort: ${by_scale:200,5000,10000}
+  effort: ${by_scale:160,1200,1600} # steps of the searches for the labels' common layout
   time_limit: ${by_scale:100,0.25,2.0}
 
 data:
-  train: ${by_scale:96,400,200}
+  train: ${by_scale:96,400,400}
   eval: ${by_scale:16,100,30}
   calibration: ${by_scale:20,100,30}
   test: ${by_scale:16,100,50}
 
+optimizer:
+  lr: 0.02 # each pair's embedding has far to go
+
 trainer:
-  max_epochs: ${by_scale:5,5,4}
+  batch_size: 8
+  max_epochs: ${by_scale:5,8,8}
 
 baselines:
   instances: ${by_scale:3,4,10}

@@ -35,6 +35,11 @@ def drawn(kind, seed, nodes=7, vehicles=2):
     return RoutingInstance(fleet, rng.uniform(1, 5, nodes), rng.uniform(0.2, 1, nodes))
 
 
+def searched(instance, effort):
+    guide = FAMILY.guide_type(instance, Recipe())
+    return guide.search(np.zeros(guide.size), effort)
+
+
 def length_of(instance, route):
     stops = [-2, *route, -1]
     return instance.fleet.distance[stops[:-1], stops[1:]].sum() if len(route) else 0.0
@@ -164,10 +169,10 @@ def test_the_search_beats_greedy_insertion_at_the_papers_size(name):
     problem = problem_of(name, "scale=paper")
     for theta in sample_thetas(problem, 0, "train", 3):
         instance = problem.instance(theta)
-        answer, greedy = problem.search(instance, 1000), instance.heuristic()
+        answer, greedy = searched(instance, 1000), instance.heuristic()
         require_drivable(instance, answer)
         require_drivable(instance, greedy)
-        assert answer.bound < answer.objective < greedy.objective
+        assert instance.relaxation() < answer.objective < greedy.objective
 
 
 @pytest.mark.parametrize("scale", ["default", "paper"])
@@ -176,12 +181,31 @@ def test_in_the_plane_fuel_binds_and_a_vehicle_serves_five_to_ten_nodes(scale):
     stops = []
     for theta in sample_thetas(problem, 0, "train", 5):
         instance = problem.instance(theta)
-        answer, fleet = problem.search(instance, 2000), instance.fleet
+        answer, fleet = searched(instance, 2000), instance.fleet
         stops += map(len, instance.routes(answer.values))
         refuelled = Fleet(fleet.distance, fleet.capacity, 2 * fleet.fuel)
-        freer = problem.search(RoutingInstance(refuelled, instance.reward, instance.load), 2000)
+        freer = searched(RoutingInstance(refuelled, instance.reward, instance.load), 2000)
         assert freer.objective < 1.02 * answer.objective
     assert 5 <= np.mean(stops) <= 10
+
+
+def test_training_labels_agree_on_a_layout_that_starts_better_than_the_prior():
+    problem = problem_of("routing_euclid", "scale=default")
+    instances = [problem.instance(theta) for theta in sample_thetas(problem, 0, "train", 40)]
+    labels = [problem.search(instance, 400) for instance in instances]
+    require_drivable(instances[0], labels[0])
+    free = [searched(instance, 400) for instance in instances]
+    shares, free_shares = (
+        np.mean([each.values[:480].reshape(8, 60) for each in answers], axis=0)
+        for answers in (labels, free)
+    )
+    assert shares.max(axis=0).mean() > 1.3 * free_shares.max(axis=0).mean()
+    gained = 0.0
+    for instance in map(problem.instance, sample_thetas(problem, 0, "eval", 40)):
+        upper = problem.guide_type(instance, Recipe()).upper(np.zeros(480))
+        decision = upper.solve(-(shares * instance.reward).ravel()).decision
+        gained += searched(instance, 1).objective - instance.lower(decision).objective
+    assert gained > 0
 
 
 def test_a_label_without_a_proof_is_not_called_optimal():
@@ -189,7 +213,7 @@ def test_a_label_without_a_proof_is_not_called_optimal():
     instance = problem.instance(problem.example_theta)
     result = problem.solve_exactly(instance, "scip", Options(time_limit=0))
     assert result.status == Status.TIME_LIMIT
-    assert result.bound < problem.search(instance, 20_000).objective
+    assert result.bound < searched(instance, 20_000).objective
     require_drivable(instance, Answer(result.values, result.objective))
 
 

@@ -9,6 +9,7 @@ import pytest
 from hmip_lab.errors import InputError
 from hmip_lab.mip.result import Options, Status
 from hmip_lab.mip.solvers import solve
+from hmip_lab.problems.guide import Recipe
 from hmip_lab.problems.instance import Answer
 from hmip_lab.problems.routing import FAMILY
 from tests.support import problem_of, require_feasible
@@ -29,7 +30,7 @@ def test_a_route_may_use_exactly_its_limit_or_stay_idle(tmp_path, limit, score):
     result = FAMILY.solve_exactly(instance, "scip", Options())
     assert (result.status, result.objective, result.bound) == (Status.OPTIMAL, -score, -score)
     assert solve(instance.model(), "scip").objective == -score
-    answer = FAMILY.search(instance, 20)
+    answer = FAMILY.guide_type(instance, Recipe()).search(np.zeros(instance.upper_count), 20)
     require_feasible(instance, answer)
     assert answer.objective == -score
 

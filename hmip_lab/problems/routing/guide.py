@@ -9,11 +9,9 @@ from hmip_lab.problems.routing.instance import RoutingInstance
 from hmip_lab.problems.routing.orienteering import serve
 from hmip_lab.problems.routing.packing import packing_bound
 from hmip_lab.problems.routing.search import improve
-from hmip_lab.problems.routing.upper import AssignNodes
+from hmip_lab.problems.routing.upper import AssignNodes, prior_gain
 
 BOUND_NODES = 5000
-TERRITORY = 3.0  # its weight in the prior, beside that of remoteness
-LEAST_GAIN = 0.1  # of any pair in the prior, for a unit of reward
 
 
 class RoutingGuide(Guide[RoutingInstance]):
@@ -48,7 +46,7 @@ class RoutingGuide(Guide[RoutingInstance]):
         permitted = task.allowed if self.recipe.informed else task.load <= task.capacity[:, None]
         if not self.recipe.prior:
             return AssignNodes(task, permitted, output, np.ones(1))
-        prior = LEAST_GAIN + fleet.remoteness + TERRITORY * fleet.territory
+        prior = prior_gain(fleet, fleet.territory)
         cost = task.reward * (output.reshape(prior.shape) - prior)
         return AssignNodes(task, permitted, cost.ravel(), task.reward)
 

@@ -1,28 +1,31 @@
 """The routing family: its settings, its generator, and the map from θ."""
 
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
-from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt
+from pydantic import PositiveInt
 
 from hmip_lab.arrays import Floats
 from hmip_lab.mip.result import Options, Result
+from hmip_lab.problems.instance import Answer
 from hmip_lab.problems.kernels.linear import project, scale_by_theta
-from hmip_lab.problems.problem import Problem, ProblemSettings
+from hmip_lab.problems.perturbed import PerturbedSettings
+from hmip_lab.problems.problem import Problem
 from hmip_lab.problems.routing.fleet import Fleet, in_the_plane
 from hmip_lab.problems.routing.guide import RoutingGuide
 from hmip_lab.problems.routing.instance import RoutingInstance
+from hmip_lab.problems.routing.layout import common_layout, follow
 from hmip_lab.problems.routing.reader import read_top
 from hmip_lab.settings import Range
 
+# Not kept by the problem, of which a labelling worker gets a new copy with every task.
+_LAYOUTS: dict[tuple[str, int], Floats] = {}
 
-class RoutingSettings(ProblemSettings):
-    file: str | None
-    theta_size: PositiveInt
-    spread: NonNegativeFloat
-    floor: PositiveFloat
+
+class RoutingSettings(PerturbedSettings):
     nodes: PositiveInt
     vehicles: PositiveInt
     roads: Literal["random", "plane"]
@@ -53,6 +56,16 @@ class Routing(Problem[RoutingSettings, RoutingInstance]):
     @classmethod
     def read(cls, path: Path) -> RoutingInstance:
         return read_top(path)
+
+    def search(self, instance: RoutingInstance, effort: int) -> Answer:  # type: ignore[override]
+        """Where fuel binds, a plan near the common layout, which takes θ's distribution."""
+        if instance.is_packing:
+            return super().search(instance, effort)
+        if (key := (self.fingerprint(), effort)) not in _LAYOUTS:
+            rng = np.random.default_rng(self.settings.seed + 1)  # θ of no split
+            _LAYOUTS[key] = common_layout(lambda: self.instance(self.sample(rng)), effort)
+        answer = instance.answer(follow(instance, _LAYOUTS[key], effort))
+        return replace(answer, bound=min(instance.relaxation(), answer.objective))
 
     @classmethod
     def solve_exactly(cls, instance: RoutingInstance, solver: str, options: Options) -> Result:

@@ -17,12 +17,19 @@ COARSEST = 1.7  # mean rewards
 
 
 def improve(
-    task: Task, nearest: Ints, start: Plan, steps: int, seed: int = 0, leaning: Floats | float = 0.0
+    task: Task,
+    nearest: Ints,
+    start: Plan,
+    steps: int,
+    seed: int = 0,
+    leaning: Floats | float = 0.0,
+    warmth: float = 1.0,
 ) -> Plan:
     """The best plan met in `steps` steps.
 
     Early steps favour remote nodes, which are the hard ones to add later; vehicles with little
     fuel for the near ones; and the pairs to which `leaning` adds a share of the reward.
+    A `warmth` below 1 keeps more of the start.
     """
     within_reach = task.allowed.any(axis=0)
     if not within_reach.any():
@@ -36,7 +43,7 @@ def improve(
     bonus = STRAIN_WORTH * (strain - strain.max(axis=0)) + leaning
     bonus += REMOTE_WORTH * (remote**2 - 0.4 * remote.max() ** 2)
     worth, tolls = unit / mean * task.reward * bonus, TOLL * unit / task.fuel
-    heat = FIRST_HEAT * unit, LAST_HEAT * unit
+    heat = warmth * FIRST_HEAT * unit, LAST_HEAT * unit
     return _anneal(task, nearest, start, urgency, tolls, worth, heat, steps, seed)
 
 

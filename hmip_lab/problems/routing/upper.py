@@ -6,11 +6,19 @@ from hmip_lab.arrays import Bools, Floats
 from hmip_lab.mip.builder import ModelBuilder
 from hmip_lab.mip.model import Model
 from hmip_lab.problems.routing.assignment import assign
+from hmip_lab.problems.routing.fleet import Fleet
 from hmip_lab.problems.routing.formulation import add_assignment
 from hmip_lab.problems.routing.plan import Task
 from hmip_lab.problems.upper import UpperProblem, UpperSolution
 
 NODE_LIMIT = 3000
+TERRITORY = 3.0  # its weight in the prior, beside that of remoteness
+LEAST_GAIN = 0.1  # of any pair in the prior
+
+
+def prior_gain(fleet: Fleet, territory: Floats) -> Floats:
+    """Vehicles × nodes, for a unit of reward."""
+    return LEAST_GAIN + fleet.remoteness + TERRITORY * territory
 
 
 class AssignNodes(UpperProblem):
