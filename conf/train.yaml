@@ -49,7 +49,7 @@ conformal:
   lr: 0.01
 
 paths:
-  root: . # holds labels/, mlflow.db, outputs/ and multirun/
+  root: . # holds labels/, checkpoints/, mlflow.db, outputs/ and multirun/
 
 mlflow:
   experiment: hmip_lab

@@ -75,7 +75,7 @@ class Examples:
     def __init__(self, hierarchy: Hierarchy, split: Split) -> None:
         self._hierarchy = hierarchy
         self._split = split
-        self._pools: list[dict[bytes, float]] = [{} for _ in range(len(split))]
+        self.pools: list[dict[bytes, float]] = [{} for _ in range(len(split))]
         self._kept: dict[int, Example] = {}
         self._room = MEMORY_BUDGET // len(pickle.dumps(self._build(0)))
 
@@ -92,4 +92,4 @@ class Examples:
         theta, labels = self._split.thetas[index], self._split.labels
         guide = self._hierarchy.guide(self._hierarchy.problem.instance(theta))
         inputs = self._hierarchy.inputs(guide, theta)
-        return Example(guide, inputs, labels[index] if labels else None, self._pools[index])
+        return Example(guide, inputs, labels[index] if labels else None, self.pools[index])

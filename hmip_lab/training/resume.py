@@ -33,7 +33,7 @@ class Resume(Callback):
     ) -> None:
         self._checkpoint = checkpoint
         self._module = module
-        self._pools = examples._pools
+        self._pools = examples.pools
         self._callbacks = callbacks
         self._restored = state
         self._due = 0.0
