@@ -63,6 +63,8 @@ class MpsReader(Draft):
             if word[0] == "*":
                 if self.section == "NAME" and text.strip() == "*SENSE:Maximize":
                     self.maximize = True  # PuLP states the sense nowhere else
+                if text[0] != "*" and len(fields) in (3, 5) and fields[1] in self.rows:
+                    raise self.error("solvers read this indented * as a name. Unindent a comment")
             elif not self.is_heading(text, fields):
                 sections[self.section](fields)
             elif word in _UNSUPPORTED:
