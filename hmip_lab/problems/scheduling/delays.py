@@ -35,20 +35,27 @@ def propagate(graph: Graph, previous: Ints) -> tuple[Floats, float]:
 
 
 @inner
-def tail_cost(graph: Graph, following: Ints, v: int, delays: Floats, minutes: float) -> float:
-    """The delay cost of a route from v on. v inherits `minutes` in all, as `delays`: used up."""
+def tail_cost(
+    graph: Graph, following: Ints, v: int, delays: Floats, minutes: float, late: bool
+) -> float:
+    """The cost of `minutes` and of the delays after v, which inherits `delays`. They are used up.
+
+    `late` may be false if they are all zero.
+    """
     while following[v] < len(following):
-        minutes += inherit(graph, v, following[v], delays, delays)
+        if late or graph.worst[v, following[v]] > 0:
+            passed = inherit(graph, v, following[v], delays, delays)
+            minutes, late = minutes + passed, passed > 0
         v = following[v]
     return graph.minute_cost * minutes
 
 
 @inner
 def punctual_cost(graph: Graph, following: Ints, v: int, scratch: Floats) -> float:
-    """`tail_cost` if v inherits nothing."""
+    """The delay cost of the route from v on, if v inherits nothing."""
     for s in range(len(scratch)):
         scratch[s] = 0.0
-    return tail_cost(graph, following, v, scratch, 0.0)
+    return tail_cost(graph, following, v, scratch, 0.0, False)
 
 
 @kernel
@@ -111,5 +118,5 @@ def knock_on_costs(graph: Graph, direct: Floats, previous: Ints) -> Floats:
                 minutes = inherit(graph, u, v, inherited[u], scratch)
                 cost[u, v] = graph.minute_cost * minutes - direct[u, v]
                 if minutes > 0:
-                    cost[u, v] += tail_cost(graph, following, v, scratch, 0.0) - punctual
+                    cost[u, v] += tail_cost(graph, following, v, scratch, 0.0, True) - punctual
     return cost

@@ -4,7 +4,7 @@ import numpy as np
 
 from hmip_lab.arrays import Floats, Ints
 from hmip_lab.problems.kernels import inner, kernel
-from hmip_lab.problems.scheduling.delays import inherit, successors, tail_cost
+from hmip_lab.problems.scheduling.delays import inherit, punctual_cost, successors, tail_cost
 from hmip_lab.problems.scheduling.graph import Graph
 
 
@@ -47,8 +47,10 @@ def _route(graph: Graph, following: Ints, first: int, delays: Floats) -> float:
     depot = len(following)
     if first == depot:
         return 0.0
+    if graph.worst[depot, first] <= 0:
+        return graph.vehicle_cost + punctual_cost(graph, following, first, delays[1])
     minutes = inherit(graph, depot, first, delays[0], delays[1])
-    return graph.vehicle_cost + tail_cost(graph, following, first, delays[1], minutes)
+    return graph.vehicle_cost + tail_cost(graph, following, first, delays[1], minutes, True)
 
 
 @kernel

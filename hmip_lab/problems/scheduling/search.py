@@ -61,7 +61,7 @@ def _rejoin(graph: Graph, previous: Ints, inherited: Floats, cut: int) -> Ints:
             if latest[i] + graph.worst[u, v] > 0:
                 minutes = inherit(graph, u, v, inherited[u], scratch)
                 if minutes > 0:
-                    joined = tail_cost(graph, following, v, scratch, minutes)
+                    joined = tail_cost(graph, following, v, scratch, minutes, True)
             if u == count:
                 alone = graph.vehicle_cost + joined
             else:
