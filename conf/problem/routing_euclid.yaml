@@ -32,7 +32,7 @@ optimizer:
 
 trainer:
   batch_size: 8
-  max_epochs: ${by_scale:5,8,8}
+  max_epochs: ${by_scale:5,5,8}
 
 baselines:
   instances: ${by_scale:3,4,10}
