@@ -157,8 +157,9 @@ def test_lifted_cuts_stay_below_the_transport_kernel_and_the_search_nears_the_op
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_exact_labels_are_the_optimum(kind, monkeypatch):
-    monkeypatch.setattr("hmip_lab.problems.generic.exact.NODES", 1)
     for seed in range(6):
+        if seed == 4:  # from here the blocks fall to the general solver, as hard ones do
+            monkeypatch.setattr(Search, "complete", lambda *_: None)
         instance = instance_of(model := random_model(seed, kind))
         result = GenericProblem.solve_exactly(instance, "highs", Options())
         assert result.status == Status.OPTIMAL
