@@ -54,6 +54,8 @@ def by_name(model):
 
 
 def solvers_readings(path):
+    if re.search(r"(?mi)^[ \t]+(rows|columns|rhs|ranges|bounds)\s*$", path.read_text()):
+        return []  # an indented heading can crash SCIP
     highs, scip = highspy.Highs(), pyscipopt.Model()
     highs.silent()
     scip.hideOutput()
