@@ -3,21 +3,30 @@
 The names in `__all__` are the public Python interface; every submodule is internal.
 """
 
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 from hmip_lab.errors import InputError, SolveError
 
 if TYPE_CHECKING:
+    from hmip_lab.cli.api import check, train
     from hmip_lab.policy.policy import Policy
     from hmip_lab.policy.solution import Solution
+    from hmip_lab.problems.custom.definition import Problem
 
-__all__ = ["InputError", "Policy", "Solution", "SolveError"]
+__all__ = ["InputError", "Policy", "Problem", "Solution", "SolveError", "check", "train"]
+
+_HOMES = {
+    "Policy": "policy.policy",
+    "Problem": "problems.custom.definition",
+    "Solution": "policy.solution",
+    "check": "cli.api",
+    "train": "cli.api",
+}
 
 
 def __getattr__(name: str) -> object:
     # On demand, so that `--help` does not wait for NumPy and numba.
-    if name in __all__:
-        from hmip_lab.policy import policy
-
-        return getattr(policy, name)
+    if name in _HOMES:
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

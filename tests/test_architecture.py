@@ -4,7 +4,7 @@ import re
 import pytest
 
 from hmip_lab.problems.registry import family_names
-from tests.support import ROOT
+from tests.support import BROUGHT, ROOT
 
 PACKAGE = ROOT / "hmip_lab"
 LAYERS = ["files", "mip", "problems", "data", "bounds", "policy", "training", "evaluation", "cli"]
@@ -26,7 +26,7 @@ def test_imports_point_one_way(layer):
     assert [(p.name, i) for p in paths for i in imports_of(p) if i.startswith(later)] == []
 
 
-@pytest.mark.parametrize("family", family_names())
+@pytest.mark.parametrize("family", sorted(set(family_names()) - BROUGHT))
 def test_a_family_has_the_common_shape_and_nothing_else_names_it(family):
     folder = PACKAGE / "problems" / family
     assert {"problem", "instance", "guide", "upper"} <= {path.stem for path in folder.glob("*.py")}

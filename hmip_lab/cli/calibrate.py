@@ -25,7 +25,7 @@ DEFAULT_COUNT = 100
 
 def run(
     source: str,
-    problem: str | None,
+    definition: str | None,
     inputs: list[Path],
     out: Path,
     count: int | None,
@@ -38,7 +38,7 @@ def run(
     root: Path,
 ) -> None:
     Request(alpha=alpha, solver=solver)
-    hierarchy, old = read_source(source, problem)
+    hierarchy, old = read_source(source, definition)
     if effort is not None:
         hierarchy = hierarchy.at_effort(effort)
     alpha = old.alpha if alpha is None else alpha
@@ -72,7 +72,7 @@ def _thetas(
     elif problem.recorded_thetas is not None:
         raise InputError("This policy cannot draw new instances. Give some as INPUT.")
     else:
-        thetas = sample_thetas(problem, seed, "calibration", count or max(DEFAULT_COUNT, needed))
+        thetas = sample_thetas(problem, seed, "recalibration", count or max(DEFAULT_COUNT, needed))
     if len(thetas) < needed:
         raise InputError(f"α = {alpha:g} needs {needed} instances or more, not {len(thetas)}.")
     return thetas

@@ -43,13 +43,17 @@ def _parser() -> argparse.ArgumentParser:
     def policy_command(name: str, purpose: str) -> Callable[..., argparse.Action]:
         add = command(name, purpose)
         add("source", metavar="POLICY", help="a policy file, a run's folder, or an MLflow run id")
-        add("--problem", metavar="FILE.py[:NAME]", help="to run, for a problem written in Python")
+        add(
+            "--problem",
+            dest="definition",
+            metavar="FILE.py[:NAME]",
+            help="to run, for a problem written in Python",
+        )
         return add
 
     fraction, solvers = _number(float, 0, 1), "auto (the default), highs, scip or gurobi"
 
-    add = command("sample", "write fresh instances: theta.csv and the whole models as MPS")
-    add("source", metavar="POLICY")
+    add = policy_command("sample", "write fresh instances: theta.csv and the whole models as MPS")
     add("--count", type=_number(int, 1, 10**6), default=10, metavar="N", help="default: 10")
     add("--seed", type=_number(int, 0), default=0, metavar="S", help="default: 0")
     add("--out", type=Path, required=True, metavar="DIR", help="the folder to write to")

@@ -13,8 +13,8 @@ from hmip_lab.policy.policy import read_source
 log = logging.getLogger(__name__)
 
 
-def run(source: str, count: int, seed: int, out: Path) -> None:
-    problem = read_source(source)[0].problem
+def run(source: str, definition: str | None, count: int, seed: int, out: Path) -> None:
+    problem = read_source(source, definition)[0].problem
     if problem.recorded_thetas is not None:
         log.warning("This problem has no sampler, so these are drawn from its past instances.")
     thetas = sample_thetas(problem, seed, "fresh", count)

@@ -28,10 +28,10 @@ ERRORS_SHOWN = 10
 
 
 def run(
-    source: str, problem: str | None, inputs: list[Path], out: Path, jobs: int, **options: Any
+    source: str, definition: str | None, inputs: list[Path], out: Path, jobs: int, **options: Any
 ) -> None:
     request = Request(**options)
-    hierarchy, calibration = read_source(source, problem)
+    hierarchy, calibration = read_source(source, definition)
     calibration.quantile(request.alpha)
     tasks = read_tasks(hierarchy.problem, inputs)
     _require_distinct(tasks)

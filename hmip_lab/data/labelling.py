@@ -31,9 +31,9 @@ def label_all(
     engine: Engine = "local",
 ) -> list[Label]:
     """A label for every θ, in order. One that fails stops the run: dropping it would bias it."""
-    path = cache_path(root, problem)
+    path, keys = cache_path(root, problem), [problem.label_key(theta) for theta in thetas]
     with open_cache(path) as cache:
-        found = cache.get_all(labeller.key, thetas)
+        found = cache.get_all(labeller.key, keys)
     labels = {index: label for index, label in enumerate(found) if label is not None}
     if cache.damaged:
         log.warning("%d damaged labels in %s are made again.", cache.damaged, path)
@@ -43,7 +43,7 @@ def label_all(
     with _hold(FileLock(path.with_suffix(".lock"))), open_cache(path) as cache:
         # Another run may have made some while this one waited.
         missing = [index for index in range(len(thetas)) if index not in labels]
-        found = cache.get_all(labeller.key, (thetas[index] for index in missing))
+        found = cache.get_all(labeller.key, (keys[index] for index in missing))
         labels |= {i: label for i, label in zip(missing, found, strict=True) if label is not None}
         tasks = {i: (labeller, thetas[i], split, i) for i in missing if i not in labels}
         with (
@@ -51,7 +51,7 @@ def label_all(
             tqdm(desc=f"label {split}", total=len(thetas), initial=len(labels)) as bar,
         ):
             for index, label in results:
-                cache.put(labeller.key, thetas[index], label)
+                cache.put(labeller.key, keys[index], label)
                 labels[index] = label
                 bar.update(len(labels) - cache.unsaved - bar.n)  # it counts what is on the disk
             cache.save()

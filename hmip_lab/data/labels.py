@@ -55,7 +55,7 @@ class SearchLabeller:
     def __call__(self, problem: Problem, theta: Floats) -> Label:
         began = time.perf_counter()
         instance = problem.instance(theta)
-        answer = problem.search(instance, self.effort)
+        answer = problem.lesson(instance, self.effort)
         decision = instance.decision(answer.values) > 0.5
         seconds = time.perf_counter() - began
         return Label(decision, answer.objective, answer.bound, answer.status, seconds)

@@ -11,7 +11,7 @@ from hmip_lab.errors import InputError
 from hmip_lab.problems.problem import Problem
 
 SPLITS = ("train", "eval", "calibration", "test")
-STREAMS = (*SPLITS, "fresh")  # `hmip-lab sample` never repeats an instance of a split
+STREAMS = (*SPLITS, "fresh", "recalibration")  # `sample` and `calibrate` repeat no instance
 MOST_HELD_OUT = 100
 
 

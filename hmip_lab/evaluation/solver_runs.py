@@ -61,7 +61,7 @@ def _trial(
         f"machine={platform.node()} revision={version('hmip-lab')}"
     )
     with open_cache(cache_path(root, problem)) as cache:
-        if (kept := cache.get(key, theta)) is not None:
+        if (kept := cache.get(key, problem.label_key(theta))) is not None:
             trial = Trial(kept.status, kept.objective, None, kept.bound, seconds=kept.seconds)
             return replace(trial, feasible=kept.objective < math.inf, cached=True)
         trial = _trial(problem, theta, solver, options, None)
@@ -69,7 +69,7 @@ def _trial(
         no_decision = np.zeros(0, bool)
         cache.put(
             key,
-            theta,
+            problem.label_key(theta),
             Label(no_decision, objective, trial.bound, Status(trial.status), trial.seconds),
         )
     return trial

@@ -37,7 +37,7 @@ def run_test(
     root: Path,
 ) -> tuple[dict[str, list[Trial]], Coverage]:
     """Every method's checked trials. A general solver runs on the first instances only."""
-    hierarchy, calibration = read_policy(policy_file, getattr(problem, "definition", None))
+    hierarchy, calibration = read_policy(policy_file, problem.definition)
     problem, thetas = hierarchy.problem, splits["test"].thetas
     instance = problem.instance(thetas[0])
     untrained = replace(hierarchy, network=None)

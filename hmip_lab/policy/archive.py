@@ -132,7 +132,7 @@ def _assemble(
     problem_type = family(manifest.problem.get("family"))
     settings = problem_type.settings_type.parse(manifest.problem, "problem")
     network = Network.from_arrays(groups["network"]) if groups["network"] else None
-    problem = problem_type(settings, groups["problem"])
+    problem = problem_type.restore(settings, groups["problem"], definition)
     if manifest.version == 1:  # it has no limits of drift, but its family can draw ordinary θ
         drift = DriftDetector.fit(sample_thetas(problem, 0, "calibration", MIGRATION_SAMPLE))
     else:

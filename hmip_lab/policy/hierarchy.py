@@ -52,7 +52,7 @@ class Hierarchy:
 
     def answer(self, instance: Instance, theta: Floats, bounds: bool = True) -> Answer:
         guide = self.guide(instance)
-        if self.network is None:
+        if self.network is None or self.network.is_zero:  # training may keep the prior
             output = np.zeros(guide.size)
         else:
             output = self.network(self.inputs(guide, theta))

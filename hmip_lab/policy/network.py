@@ -26,6 +26,10 @@ class Network:
         return _forward(rows, *self._packed)
 
     @cached_property
+    def is_zero(self) -> bool:
+        return not (self.weights[-1].any() or self.biases[-1].any())
+
+    @cached_property
     def _packed(self) -> tuple[Floats32, Ints]:
         """All the numbers in a row, and each layer's inputs, outputs and rows of biases."""
         parts, shapes, width = [self.mean, self.scale], [], len(self.mean)

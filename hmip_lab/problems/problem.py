@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 from pydantic import NonNegativeInt
@@ -44,15 +44,27 @@ class Problem(ABC, Generic[SettingsT, InstanceT]):
     model_suffixes: ClassVar[tuple[str, ...]] = ()  # of the whole models that `read_like` takes
     origin_keys: ClassVar[tuple[str, ...]] = ("file",)  # settings that count only through `arrays`
     revision: ClassVar[int] = 1  # raise it when the same θ would get another label
+    definition: object = None  # the user's code, which `restore` needs again
 
     def __init__(self, settings: SettingsT, arrays: Mapping[str, np.ndarray]) -> None:
         self.settings = settings
         self.arrays = dict(arrays)
 
     @classmethod
-    @abstractmethod
+    def create(cls, settings: SettingsT) -> Self:
+        return cls(settings, cls.generate(settings))
+
+    @classmethod
+    def restore(cls, settings: SettingsT, arrays: Mapping[str, np.ndarray], source: object) -> Self:
+        """The problem of a saved policy. `source` is the caller's code, if the family needs any."""
+        if source is not None:
+            raise InputError(f"it is for {settings.name}, and takes no problem written in Python")
+        return cls(settings, arrays)
+
+    @classmethod
     def generate(cls, settings: SettingsT) -> dict[str, np.ndarray]:
         """Draw, or read from `settings.file`, all that does not depend on θ."""
+        return {}
 
     @property
     @abstractmethod
@@ -103,17 +115,28 @@ class Problem(ABC, Generic[SettingsT, InstanceT]):
 
     @classmethod
     def search(cls, instance: InstanceT, effort: int) -> Answer:
-        """The best answer and certain bound without learning: a training label."""
+        """The best answer and certain bound without learning."""
         guide = cls.guide_type(instance, Recipe())
         prior = np.zeros(guide.size)
         answer = guide.search(prior, effort)
         return replace(answer, bound=min(guide.bound(prior, answer), answer.objective))
 
+    def lesson(self, instance: InstanceT, effort: int) -> Answer:
+        """A training label. A family may restrict it, where that teaches better than the best."""
+        return self.search(instance, effort)
+
+    @classmethod
+    def start_of(cls, instance: InstanceT, options: Options, effort: int) -> Answer:
+        """Where an exact solve starts: at the caller's answer, or else at the search's."""
+        if options.start is None:
+            return cls.search(instance, effort)
+        return Answer(options.start, instance.model().objective(options.start))
+
     @classmethod
     def solve_exactly(cls, instance: InstanceT, solver: str, options: Options) -> Result:
         """The best way known to a proven optimum: a calibration or test label."""
         began = time.perf_counter()
-        start = cls.search(instance, START_EFFORT)
+        start = cls.start_of(instance, options, START_EFFORT)
         model = cls.model_around(instance, start)
         result = solve(model, solver, replace(options, start=start.values))
         bound = min(max(result.bound, start.bound), result.objective)
@@ -123,6 +146,10 @@ class Problem(ABC, Generic[SettingsT, InstanceT]):
     def model_around(cls, instance: InstanceT, start: Answer) -> Model:
         """The whole model, less whatever provably cannot beat `start`."""
         return instance.model()
+
+    def label_key(self, theta: Floats) -> Floats:
+        """What tells this instance from the problem's others in the label cache."""
+        return theta
 
     def fingerprint(self) -> str:
         """A digest of everything here that changes an instance. A file counts by its content."""

@@ -30,4 +30,4 @@ def create_problem(config: Mapping[str, Any]) -> Problem:
     """Build a problem from the `problem` section of a config."""
     problem_type = family(config.get("family"))
     settings = problem_type.settings_type.parse(config, "problem")
-    return problem_type(settings, problem_type.generate(settings))
+    return problem_type.create(settings)

@@ -5,6 +5,7 @@ import numpy as np
 from hmip_lab.mip.builder import ModelBuilder
 from hmip_lab.mip.solvers import solve
 from hmip_lab.problems.instance import Instance
+from hmip_lab.problems.scheduling.graph import all_overruns
 from hmip_lab.problems.scheduling.instance import SchedulingInstance
 
 
@@ -23,10 +24,10 @@ def as_exported(instance: Instance) -> float:
 def _mccormick(instance: SchedulingInstance) -> float:
     """The published compact MILP, with the least safe M for each task and scenario."""
     graph, own = instance.graph, instance.intrinsic
-    tail, head = np.nonzero(graph.arc_of >= 0)
+    tail, head = np.nonzero(graph.exists)
     between = tail < instance.count
     before, after = tail[between], head[between]
-    slack = np.vstack([own, np.zeros(own.shape[1])])[tail] - graph.overrun
+    slack = np.vstack([own, np.zeros(own.shape[1])])[tail] - all_overruns(graph)
     most = np.vstack([own, np.zeros(own.shape[1])])
     for task in range(instance.count):
         into = head == task

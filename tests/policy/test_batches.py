@@ -35,7 +35,7 @@ def test_every_family_flags_strange_instances_and_few_others(name):
     policy, thetas = loaded(name, 300)
     assert np.mean([found.drift for found in policy.solve_many(thetas)]) <= 0.02
     problem = read_policy(STORED / "policy-1" / f"{name}.hmip")[0].problem
-    for theta in (*(3 * thetas[:2]), thetas[2] + 2 * thetas.std(axis=0)):
+    for theta in (*(3 * thetas[:2]), thetas[2] + 1):
         found, instance = policy.solve(theta), problem.instance(theta)
         sign = -1 if instance.maximize else 1
         require_feasible(instance, Answer(np.r_[found.x, found.y], sign * found.objective))

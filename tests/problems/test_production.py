@@ -77,7 +77,7 @@ def test_every_method_agrees_with_brute_force(overrides):
         assert solve(instance.model(), "highs").objective == pytest.approx(optimum)
         guide = ProductionGuide(instance, Recipe())
         answers = [guide.search(np.zeros(guide.size), effort) for effort in (1, 2, 3, 1000)]
-        answers += [instance.heuristic(), problem.search(instance, 20)]
+        answers += [instance.heuristic(), problem.lesson(instance, 20)]
         for answer in [*answers, Answer(exact.values, exact.objective, exact.bound)]:
             require_feasible(instance, answer)
             assert answer.bound - 1e-6 <= optimum <= answer.objective + 1e-6

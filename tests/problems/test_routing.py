@@ -192,7 +192,7 @@ def test_in_the_plane_fuel_binds_and_a_vehicle_serves_five_to_ten_nodes(scale):
 def test_training_labels_agree_on_a_layout_that_starts_better_than_the_prior():
     problem = problem_of("routing_euclid", "scale=default")
     instances = [problem.instance(theta) for theta in sample_thetas(problem, 0, "train", 40)]
-    labels = [problem.search(instance, 400) for instance in instances]
+    labels = [problem.lesson(instance, 400) for instance in instances]
     require_drivable(instances[0], labels[0])
     free = [searched(instance, 400) for instance in instances]
     shares, free_shares = (
@@ -222,7 +222,7 @@ def test_without_any_demand_every_vehicle_stays_idle(name):
     problem = problem_of(name)
     instance = problem.instance(np.zeros(problem.theta_size))
     assert np.isfinite(problem.guide_type(instance, Recipe()).features()).all()
-    answer = problem.search(instance, 5)
+    answer = problem.lesson(instance, 5)
     require_drivable(instance, answer)
     assert answer.objective == answer.bound == 0
     assert problem.solve_exactly(instance, "highs", Options()).status == Status.OPTIMAL

@@ -279,9 +279,7 @@ def test_at_paper_scale_effort_closes_in_on_the_proven_optimum():
     [
         ("start_delay_2_1", -1.0, r"\(start_delay_2_1\) is -1, but it should be between 0 and"),
         ("district_draw_3_5_0", 1e300, r"\(district_draw_3_5_0\) is 1e\+300"),
-        ("to_y_4", 50.5, r"θ\[27\] \(to_y_4\) is 50.5, but the city ends at 50"),
         ("begin_3", 1.0, r"\(begin_3\) is 1, but the tasks should be sorted by start time"),
-        ("city_factor_20_2", 1e6, "compound .* in period 20 of scenario 2"),
     ],
 )
 def test_a_bad_theta_is_refused_by_name(name, value, message):
@@ -289,6 +287,14 @@ def test_a_bad_theta_is_refused_by_name(name, value, message):
     theta = problem.example_theta.copy()
     theta[problem.theta_names.index(name)] = value
     with pytest.raises(InputError, match=message):
+        problem.instance(theta)
+
+
+def test_congestion_beyond_what_a_solver_takes_is_refused():
+    problem = problem_of("scheduling")
+    theta = problem.example_theta.copy()
+    theta[[problem.theta_names.index(f"city_factor_{period}_2") for period in (19, 20)]] = 1e6
+    with pytest.raises(InputError, match=r"compound .* in period 20 of scenario 2"):
         problem.instance(theta)
 
 

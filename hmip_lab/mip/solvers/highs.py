@@ -39,7 +39,7 @@ def run(model: Model, options: Options, budget: Budget, tight: bool) -> Outcome:
         # A new instance each time: an LP's time limit counts all solves of one instance.
         with highspy.Highs() as highs:
             _configure(highs, options, tight, keep_incumbents=lazy)
-            _load(highs, model, options.start)
+            load(highs, model, options.start)
             highs.HandleUserInterrupt = True
             if options.progress:
                 highs.cbMipImprovingSolution.subscribe(note_incumbent)
@@ -71,7 +71,7 @@ def _configure(highs: highspy.Highs, options: Options, tight: bool, keep_incumbe
             raise SolveError(f"HiGHS refused the option {name} = {value}.")
 
 
-def _load(highs: highspy.Highs, model: Model, start: Floats | None) -> None:
+def load(highs: highspy.Highs, model: Model, start: Floats | None) -> None:
     matrix = model.rows.matrix
     status = highs.passModel(
         len(model.cost),

@@ -8,7 +8,7 @@ import numpy as np
 
 from hmip_lab.arrays import Floats
 from hmip_lab.mip.model import Model
-from hmip_lab.mip.solvers.highs import _load
+from hmip_lab.mip.solvers.highs import load
 
 GAP = 1e-7
 
@@ -27,7 +27,7 @@ class Session:
     def __init__(self, model: Model) -> None:
         self._highs = highspy.Highs()
         self._set(output_flag=False, threads=1, mip_rel_gap=GAP, mip_abs_gap=0.0)
-        _load(self._highs, model, None)
+        load(self._highs, model, None)
         self._rows = np.arange(len(model.rows), dtype=np.int32)
         self._is_integer = bool(model.integer.any())
 

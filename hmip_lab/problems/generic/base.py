@@ -53,7 +53,7 @@ class GenericProblem(Problem[SettingsT, GenericInstance]):
     def solve_exactly(cls, instance: GenericInstance, solver: str, options: Options) -> Result:
         if not can_enumerate(instance.levels):
             return super().solve_exactly(instance, solver, options)
-        return enumerated(instance, cls.search(instance, 1), solver, options)
+        return enumerated(instance, cls.start_of(instance, options, 1), solver, options)
 
     @cached_property
     def _partition(self) -> Partition:

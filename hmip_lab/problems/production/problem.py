@@ -97,8 +97,7 @@ class Production(Problem[ProductionSettings, ProductionInstance]):
             "weights": weights.astype(np.float32),
         }
 
-    @classmethod
-    def search(cls, instance: ProductionInstance, effort: int) -> Answer:
+    def lesson(self, instance: ProductionInstance, effort: int) -> Answer:
         return ProductionGuide(instance, Recipe()).lesson(effort)
 
     @classmethod

@@ -57,10 +57,10 @@ class Routing(Problem[RoutingSettings, RoutingInstance]):
     def read(cls, path: Path) -> RoutingInstance:
         return read_top(path)
 
-    def search(self, instance: RoutingInstance, effort: int) -> Answer:  # type: ignore[override]
+    def lesson(self, instance: RoutingInstance, effort: int) -> Answer:
         """Where fuel binds, a plan near the common layout, which takes θ's distribution."""
         if instance.is_packing:
-            return super().search(instance, effort)
+            return self.search(instance, effort)
         if (key := (self.fingerprint(), effort)) not in _LAYOUTS:
             rng = np.random.default_rng(self.settings.seed + 1)  # θ of no split
             _LAYOUTS[key] = common_layout(lambda: self.instance(self.sample(rng)), effort)

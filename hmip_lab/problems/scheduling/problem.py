@@ -17,7 +17,8 @@ from hmip_lab.problems.scheduling.instance import SchedulingInstance
 from hmip_lab.problems.scheduling.scenarios import BEGIN, accumulate, lay_out, simulate
 from hmip_lab.settings import Range
 
-LARGEST = 1e6  # minutes; far larger delays would drown the solvers' tolerances
+LARGEST = 1e6  # of any entry of θ
+WORST_CONGESTION = 1e12  # minutes; tripled city factors stay below it, and the solvers take no more
 TASK_COLUMNS = ("from_x", "from_y", "to_x", "to_y", "begin", "stretch")
 DRAWS = ("start_delay", "district_draw", "city_factor")
 
@@ -46,10 +47,6 @@ class SchedulingSettings(ProblemSettings):
 class VehicleScheduling(Problem[SchedulingSettings, SchedulingInstance]):
     settings_type = SchedulingSettings
     guide_type = SchedulingGuide
-
-    @classmethod
-    def generate(cls, settings: SchedulingSettings) -> dict[str, np.ndarray]:
-        return {}
 
     @classmethod
     def solve_exactly(cls, instance: SchedulingInstance, solver: str, options: Options) -> Result:
@@ -95,11 +92,11 @@ class VehicleScheduling(Problem[SchedulingSettings, SchedulingInstance]):
         district, city = accumulate(
             district_draws, city_draws, settings.carry_over, settings.city_growth
         )
-        if not city.max() <= LARGEST:
-            period, scenario = np.argwhere(~(city <= LARGEST))[0]
+        if not city.max() <= WORST_CONGESTION:
+            period, scenario = np.argwhere(~(city <= WORST_CONGESTION))[0]
             raise InputError(
-                f"The city factors in θ compound to over {LARGEST:g} minutes of congestion in "
-                f"period {period} of scenario {scenario}."
+                f"The city factors in θ compound to over {WORST_CONGESTION:g} minutes of "
+                f"congestion in period {period} of scenario {scenario}."
             )
         end, travel, exists = lay_out(tasks, settings.side)
         intrinsic, trips = simulate(
@@ -128,10 +125,7 @@ class VehicleScheduling(Problem[SchedulingSettings, SchedulingInstance]):
         for shape in self._shapes:
             parts.append(theta[first : first + math.prod(shape)].reshape(shape))
             first += math.prod(shape)
-        tasks, side, width = parts[0], self.settings.side, len(TASK_COLUMNS)
-        if tasks[:, :BEGIN].max() > side:
-            task, column = np.argwhere(tasks[:, :BEGIN] > side)[0]
-            raise self._fault(theta, task * width + column, f"the city ends at {side:g}")
+        tasks, width = parts[0], len(TASK_COLUMNS)
         early = tasks[1:, BEGIN] < tasks[:-1, BEGIN]
         if early.any():
             index = (np.argmax(early) + 1) * width + BEGIN

@@ -1,0 +1,74 @@
+"""`hmip_lab.train` and `hmip_lab.check`: a user's own problem, from a script or a notebook."""
+
+import logging
+import os
+import pickle
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from joblib import wrap_non_picklable_objects
+
+from hmip_lab.cli.config import Plan
+from hmip_lab.cli.precompile import compiling
+from hmip_lab.cli.sweeps import Job
+from hmip_lab.cli.train import compose_config
+from hmip_lab.errors import InputError
+from hmip_lab.policy.policy import Policy
+from hmip_lab.problems.custom.problem import CustomProblem, CustomSettings
+from hmip_lab.problems.generic.base import recursive_feasibility_fault
+
+log = logging.getLogger(__name__)
+
+
+def train(problem: object, *overrides: str, out: str | os.PathLike[str] | None = None) -> Policy:
+    """Label, train, calibrate, test and save a policy for a `Problem`, and return it.
+
+    The overrides are those of `hmip-lab train`, such as "loss=gspo". The run's files go to the
+    folder `out`, by default a new one in outputs/.
+    """
+    values, own = _configured(problem, overrides)
+    if values["jobs"] != 1 and (obstacle := _stays_here(own)):
+        log.warning("Labelling in one process, as the problem cannot be copied: %s", obstacle)
+        values["jobs"] = 1
+    plan = Plan.check(values, own)
+    fresh = plan.root / "outputs" / datetime.now().strftime("%Y-%m-%d_%H-%M-%S_%f")
+    folder = (fresh if out is None else Path(out).expanduser()).resolve()
+    folder.mkdir(parents=True, exist_ok=True)
+    with compiling(plan.untrained) as finish_compiling:
+        from hmip_lab.cli.run import run  # torch and MLflow take seconds, so the check comes first
+
+        run(plan, Job(folder, list(overrides)), finish_compiling)
+    return Policy.load(folder, problem=own.definition)
+
+
+def check(problem: object) -> str | None:
+    """Build a few of a `Problem`'s models, and try some upper decisions on them.
+
+    Returns how the problem breaks recursive feasibility, or None if no try shows that it does.
+    A problem that cannot be trained raises InputError.
+    """
+    return recursive_feasibility_fault(_configured(problem, ())[1])
+
+
+def _configured(
+    problem: object, overrides: tuple[str, ...]
+) -> tuple[dict[str, Any], CustomProblem]:
+    for override in overrides:
+        if not isinstance(override, str):
+            raise InputError(f"An override is text such as 'loss=gspo', not {override!r}.")
+        if override.startswith(("problem=", "problem.definition=")):
+            raise InputError(f"Drop {override}: the first argument is the problem.")
+        if override.startswith("hydra"):
+            raise InputError(f"{override} is for `hmip-lab train`. Here `out` names the folder.")
+    values = compose_config(["problem=custom", *overrides])
+    return values, CustomProblem.create(CustomSettings.parse(values["problem"], "problem"), problem)
+
+
+def _stays_here(problem: CustomProblem) -> Exception | None:
+    """Why the problem cannot be sent to a worker, if it cannot."""
+    try:
+        pickle.dumps(wrap_non_picklable_objects(problem))
+    except Exception as error:
+        return error
+    return None

@@ -1,0 +1,126 @@
+"""What a user writes, and how it is found and called."""
+
+import importlib
+import os
+import runpy
+import sys
+import threading
+import traceback
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, fields
+from functools import cache
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hmip_lab.arrays import Floats
+from hmip_lab.errors import InputError
+
+DEFAULT_NAME = "problem"
+_ONE_CALLER = threading.RLock()  # a user's code need not be thread-safe, and gurobipy is not
+
+
+@dataclass(frozen=True, kw_only=True)
+class Problem:
+    """A problem of your own. A class, an object or a module with these names serves as well.
+
+    model: from θ to a gurobipy, PySCIPOpt or highspy model, or to the arguments of
+        `scipy.optimize.milp` in a dict. Every θ must give the same variables and rows.
+    upper: the names of the upper variables, in which `*` and `?` are wildcards.
+    sample: draws one θ, a vector, from the NumPy generator that it is given.
+    history: in place of `sample`, past θ: a row for each, in a file, an array or a data frame.
+    """
+
+    model: Callable[[Floats], object]
+    upper: Sequence[str]
+    sample: Callable[[np.random.Generator], ArrayLike] | None = None
+    history: str | os.PathLike[str] | ArrayLike | None = None
+
+
+class Definition:
+    """A user's problem, given as an object or named as FILE.py[:NAME] or MODULE[:NAME]."""
+
+    def __init__(self, source: object) -> None:
+        if isinstance(source, Definition):
+            source = source._source
+        self._source: object = os.fspath(source) if isinstance(source, os.PathLike) else source
+        if isinstance(self._source, str):
+            place, name = _split(self._source)
+            found = _find(place, name)
+            self._source = f"{place}:{name}"  # a worker may have another working directory
+        else:
+            found = source
+        if isinstance(found, type):
+            with _blaming(found.__name__):
+                found = found()
+        parts: dict[str, Any] = {f.name: getattr(found, f.name, None) for f in fields(Problem)}
+        if not callable(parts["model"]):
+            raise InputError("The problem has no function `model`, from θ to a model.")
+        if parts["sample"] is not None and not callable(parts["sample"]):
+            raise InputError("The problem's `sample` must be a function of a NumPy generator.")
+        upper = [parts["upper"]] if isinstance(parts["upper"], str) else parts["upper"]
+        if not isinstance(upper, Sequence) or not upper or {*map(type, upper)} - {str, np.str_}:
+            raise InputError("The problem's `upper` must be a list of names, such as ['on*'].")
+        self.parts = Problem(**parts | {"upper": list(upper)})
+
+    def __reduce__(self) -> tuple[type, tuple[object]]:
+        return Definition, (self._source,)
+
+    def model(self, theta: Floats) -> object:
+        with _ONE_CALLER, _blaming("model"):
+            return self.parts.model(theta.copy())
+
+    def sample(self, rng: np.random.Generator) -> object:
+        if self.parts.sample is None:
+            raise InputError("The problem has neither `sample` nor `history`, so there is no θ.")
+        with _ONE_CALLER, _blaming("sample"):
+            return self.parts.sample(rng)
+
+
+def _split(text: str) -> tuple[str, str]:
+    place, colon, name = text.rpartition(":")
+    if not colon or (name and not name.isidentifier()):
+        place, name = text, ""
+    is_file = place.lower().endswith(".py")
+    return str(Path(place).expanduser().resolve()) if is_file else place, name
+
+
+def _find(place: str, name: str) -> object:
+    names = _run(place)
+    if name and name not in names:
+        raise InputError(f"{place} defines no {name}.")
+    return names.get(name or DEFAULT_NAME) or SimpleNamespace(**names)
+
+
+@cache
+def _run(place: str) -> dict[str, Any]:
+    if not place.lower().endswith(".py"):
+        with _blaming(f"module {place}"):
+            return vars(importlib.import_module(place))
+    if not Path(place).is_file():
+        raise InputError(f"There is no file {place}.")
+    sys.path.append(str(Path(place).parent))  # for its imports of the files beside it
+    with _blaming("file"):
+        return runpy.run_path(place, run_name=Path(place).stem + "_problem")
+
+
+@contextmanager
+def _blaming(what: str) -> Iterator[None]:
+    """Report a fault of the user's code as bad input, with the user's own line."""
+    try:
+        yield
+    except Exception as error:
+        frames = [
+            frame
+            for frame in traceback.extract_tb(error.__traceback__)
+            if frame.filename != __file__
+            and not frame.filename.startswith(("<frozen", "src/", sys.prefix, sys.base_prefix))
+        ]
+        line = f" at {frames[-1].filename}, line {frames[-1].lineno}" if frames else ""
+        raise InputError(
+            f"The problem's {what} raised {type(error).__name__}{line}: {error}"
+        ) from error
