@@ -65,7 +65,8 @@ class Definition:
         upper = [parts["upper"]] if isinstance(parts["upper"], str) else parts["upper"]
         if not isinstance(upper, Sequence) or not upper or {*map(type, upper)} - {str, np.str_}:
             raise InputError("The problem's `upper` must be a list of names, such as ['on*'].")
-        self.parts = Problem(**parts | {"upper": list(upper)})
+        parts["upper"] = list(upper)
+        self.parts = Problem(**parts)
 
     def __reduce__(self) -> tuple[type, tuple[object]]:
         return Definition, (self._source,)
