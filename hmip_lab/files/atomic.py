@@ -17,7 +17,7 @@ def atomic_write(path: Path) -> Iterator[BinaryIO]:
         raise InputError(f"Cannot write {path}: it is a folder.")
     # Not `tempfile`, whose files only their owner can read.
     temporary = path.with_name(f".{uuid.uuid4().hex}.tmp")
-    with ExitStack() as cleanup:
+    with _naming(path), ExitStack() as cleanup:
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             file = cleanup.enter_context(temporary.open("xb"))
@@ -36,3 +36,14 @@ def atomic_write(path: Path) -> Iterator[BinaryIO]:
 def write_text(path: Path, text: str) -> None:
     with atomic_write(path) as file:
         file.write(text.encode())
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    """The error of a write, as on a full disk, does not say which file it was."""
+    try:
+        yield
+    except OSError as error:
+        if error.filename is None and error.errno is not None:
+            error.filename = str(path)
+        raise

@@ -1,3 +1,6 @@
+import errno
+import resource
+
 import pytest
 
 from hmip_lab.errors import InputError
@@ -21,6 +24,19 @@ def test_an_interrupted_write_keeps_the_old_file_and_leaves_nothing(tmp_path):
         raise KeyboardInterrupt
     assert path.read_text() == "old"
     assert list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.parametrize("size", [200, 200_000], ids=["buffered", "written at once"])
+def test_a_disk_that_takes_no_more_names_the_file_and_leaves_nothing(size, tmp_path):
+    former = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (100, former[1]))
+    try:
+        with pytest.raises(OSError) as raised:
+            write_text(tmp_path / "file", "x" * size)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, former)
+    assert (raised.value.errno, raised.value.filename) == (errno.EFBIG, str(tmp_path / "file"))
+    assert list(tmp_path.iterdir()) == []
 
 
 def test_refuses_a_place_that_cannot_hold_a_file(tmp_path):
