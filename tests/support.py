@@ -1,6 +1,8 @@
 """What the tests share: the real configs, composed, and the real commands."""
 
+import copy
 import csv
+import functools
 import itertools
 import os
 import subprocess
@@ -26,6 +28,12 @@ def config_of(*overrides):
     """The config of `train.py scale=tiny OVERRIDES`, as plain containers."""
     if not any(override.startswith("scale=") for override in overrides):
         overrides = ("scale=tiny", *overrides)
+    return copy.deepcopy(_composed(overrides))
+
+
+@functools.cache
+def _composed(overrides):
+    # By Hydra's own interface, so that tests can hold `compose_config` against it.
     with initialize_config_dir(str(CONF), version_base="1.3"):
         return OmegaConf.to_container(compose("train", list(overrides)), resolve=True)
 
