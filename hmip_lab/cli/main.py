@@ -95,7 +95,7 @@ def _parser() -> argparse.ArgumentParser:
         "--format",
         dest="file_format",
         metavar="F",
-        help="mps, lp or a benchmark's; default: detect",
+        help="mps, lp, smps or a benchmark's; default: detect",
     )
     add("--upper", nargs="+", metavar="PATTERN", help="names of the upper variables, with * and ?")
     add("--solve", dest="solving", action="store_true", help="add status, objective and bound")

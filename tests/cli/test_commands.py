@@ -131,7 +131,7 @@ def test_inspect_finds_blocks_and_keeps_the_files_sense(cli, tmp_path):
     ("arguments", "message"),
     [
         (["inspect", "absent.txt"], "absent.txt"),
-        (["inspect", ORLIB_EXAMPLE, "--format", "xyz"], "The formats: mps, lp, orlib-cap"),
+        (["inspect", ORLIB_EXAMPLE, "--format", "xyz"], "formats: mps, lp, smps, orlib-cap"),
         (["inspect", ORLIB_EXAMPLE, "--upper", "z*"], "No variable matches"),
         (["inspect", ORLIB_EXAMPLE, "--solve", "--solver", "cplex"], "cplex"),
         (["inspect", ORLIB_EXAMPLE, "--time-limit", "nan"], "out of range"),
