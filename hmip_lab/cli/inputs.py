@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from hmip_lab.arrays import Floats
 from hmip_lab.errors import InputError
+from hmip_lab.files.names import split_name
 from hmip_lab.files.table import read_rows
 from hmip_lab.files.text import read_bytes
 from hmip_lab.problems.problem import Problem
@@ -30,7 +31,7 @@ def read_tasks(problem: Problem, inputs: list[Path]) -> list[Task]:
     for path in inputs:
         rows = _read_rows(problem, path)
         if rows is None:
-            tasks.append(Task(_unzipped(path).stem, str(path), path))
+            tasks.append(Task(split_name(path)[0], str(path), path))
             continue
         for index, row in enumerate(rows):
             tasks.append(Task(f"{count:04d}", f"{path}, instance {index + 1}", row))
@@ -38,14 +39,10 @@ def read_tasks(problem: Problem, inputs: list[Path]) -> list[Task]:
     return tasks
 
 
-def _unzipped(path: Path) -> Path:
-    return path.with_suffix("") if path.suffix.lower() == ".gz" else path
-
-
 def _read_rows(problem: Problem, path: Path) -> list[Floats | InputError] | None:
     """The rows of a table, or None for an instance file."""
     read_bytes(path)  # a missing file should not be told it is neither of two formats
-    suffix = _unzipped(path).suffix.lower()
+    suffix = split_name(path)[1]
     if suffix in problem.model_suffixes:
         return None
     if suffix in MODEL_SUFFIXES:

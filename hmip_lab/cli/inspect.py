@@ -10,23 +10,17 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from hmip_lab.errors import InputError
+from hmip_lab.files.names import split_name
 from hmip_lab.files.text import read_text
 from hmip_lab.mip.formats import read_lp, read_mps
-from hmip_lab.mip.formats.smps import read_smps
+from hmip_lab.mip.formats.smps import SMPS_SUFFIXES, read_extensive
 from hmip_lab.mip.model import Model
 from hmip_lab.mip.result import Options, Result
 from hmip_lab.mip.solvers import resolve, solve
 from hmip_lab.problems.generic.naming import marked
 from hmip_lab.problems.generic.suggestion import describe_split, suggest_upper
 
-
-def _read_extensive(path: Path) -> Model:
-    program = read_smps(path)
-    return program.extensive(program.values, program.probabilities)
-
-
-MODEL_READERS = {"mps": read_mps, "lp": read_lp, "smps": _read_extensive}
-SMPS_SUFFIXES = ("cor", "core", "tim", "time", "sto", "stoch")
+MODEL_READERS = {"mps": read_mps, "lp": read_lp, "smps": read_extensive}
 
 
 class Reading(NamedTuple):
@@ -85,9 +79,9 @@ def run(
 
 
 def _read(path: Path, file_format: str | None) -> Reading:
-    suffix = Path(path.name.lower().removesuffix(".gz")).suffix[1:]
-    suffix = "smps" if suffix in SMPS_SUFFIXES else suffix
-    if (name := file_format or suffix) in MODEL_READERS:
+    suffix = split_name(path)[1]
+    by_suffix = "smps" if suffix in SMPS_SUFFIXES else suffix[1:]
+    if (name := file_format or by_suffix) in MODEL_READERS:
         model = MODEL_READERS[name](path)
         return Reading(name, {}, model, partial(solve, model))
 

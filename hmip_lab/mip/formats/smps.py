@@ -8,13 +8,15 @@ import numpy as np
 from hmip_lab.arrays import Bools
 from hmip_lab.errors import InputError
 from hmip_lab.files.limits import require_within
+from hmip_lab.files.names import split_name
 from hmip_lab.files.text import place, quoted, read_bytes
 from hmip_lab.mip.formats.mps import MpsReader
 from hmip_lab.mip.formats.stoch import StochReader, records
 from hmip_lab.mip.formats.two_stage import TwoStage
 from hmip_lab.mip.model import Model
 
-EXTENSIONS = (("cor", "core"), ("tim", "time"), ("sto", "stoch"))
+SPELLINGS = ((".cor", ".core"), (".tim", ".time"), (".sto", ".stoch"))
+SMPS_SUFFIXES = tuple(suffix for spellings in SPELLINGS for suffix in spellings)
 
 
 def read_smps(path: Path) -> TwoStage:
@@ -41,15 +43,21 @@ def read_smps(path: Path) -> TwoStage:
     return program
 
 
+def read_extensive(path: Path) -> Model:
+    """The whole model of a program, with the scenarios that it states."""
+    program = read_smps(path)
+    return program.extensive(program.values, program.probabilities)
+
+
 def _three_files(path: Path) -> list[Path]:
-    stem, extension = _split_name(path)
+    stem, extension = split_name(path)
     if not path.is_file():
         read_bytes(path)  # says why
-    if not any(extension in spellings for spellings in EXTENSIONS):
+    if extension not in SMPS_SUFFIXES:
         raise InputError(f"{path} is not SMPS: its name must end in .cor, .tim or .sto.")
-    beside = {file: _split_name(file) for file in sorted(path.parent.iterdir())}
+    beside = {file: split_name(file) for file in sorted(path.parent.iterdir())}
     files = []
-    for spellings in EXTENSIONS:
+    for spellings in SPELLINGS:
         found = [file for file, (_, suffix) in beside.items() if suffix in spellings]
         found = [file for file in found if beside[file][0] == stem] or [
             file for file in found if beside[file][0].casefold() == stem.casefold()
@@ -57,16 +65,11 @@ def _three_files(path: Path) -> list[Path]:
         if extension in spellings:
             found = [path]
         if not found:
-            raise InputError(f"{path} needs {stem}.{spellings[0]} beside it.")
+            raise InputError(f"{path} needs {stem}{spellings[0]} beside it.")
         if len(found) > 1:
             raise InputError(f"{path} has both {found[0].name} and {found[1].name}. Keep one.")
         files += found
     return files
-
-
-def _split_name(path: Path) -> tuple[str, str]:
-    plain = Path(path.stem) if path.suffix.lower() == ".gz" else path
-    return plain.stem, plain.suffix[1:].lower()
 
 
 def _read_time(path: Path, mps: MpsReader, core: Model) -> tuple[list[str], Bools, Bools]:
