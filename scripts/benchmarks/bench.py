@@ -14,11 +14,12 @@ from pathlib import Path
 from typing import Any
 
 from hmip_lab.cli.config import Plan
+from hmip_lab.cli.train import compose_config
 from hmip_lab.problems.guide import SEARCH_REVISION
 from scripts.benchmarks import machine
 from scripts.benchmarks.records import Records
 from scripts.benchmarks.sizes import BINDING, Sizes
-from scripts.benchmarks.training import Trained, config_of, train
+from scripts.benchmarks.training import Trained, train
 
 INCIDENTAL = ("jobs", "paths", "mlflow", "baselines")  # config keys that change no policy
 
@@ -45,7 +46,7 @@ class Bench:
 
     def plan(self, *overrides: str) -> Plan:
         """The checked config of `python train.py OVERRIDES`, with free solvers only."""
-        values = config_of(overrides)
+        values = compose_config(list(overrides))
         values["jobs"], values["paths"]["root"] = self.jobs, str(self.labels_root)
         values["baselines"]["solvers"] = []
         plan = Plan.check(values)

@@ -4,11 +4,11 @@ import time
 from tempfile import TemporaryDirectory
 
 from hmip_lab.cli.label import labelled_splits
+from hmip_lab.cli.train import compose_config
 from scripts.benchmarks.bench import Bench
 from scripts.benchmarks.processes import Finished, hmip_lab
 from scripts.benchmarks.sizes import data
 from scripts.benchmarks.tables import Table, duration, number, verdict
-from scripts.benchmarks.training import config_of
 
 OPEN_SECONDS, PEAK_BYTES = 5, 2e9
 
@@ -57,4 +57,4 @@ def _training(bench: Bench) -> Finished:
         with TemporaryDirectory() as folder:
             return hmip_lab("train", *_overrides(bench), *bench.places(folder))
 
-    return bench.prepared("cache_training", config_of(_overrides(bench)), run)
+    return bench.prepared("cache_training", compose_config(_overrides(bench)), run)

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hmip_lab import Policy
+from hmip_lab.cli.train import compose_config
 from hmip_lab.mip.formats import read_mps
-from hmip_lab.mip.formats.smps import read_smps
+from hmip_lab.mip.formats.smps import read_extensive
 from hmip_lab.policy.archive import read_policy
 from hmip_lab.policy.policy import POLICY_FILE
 from hmip_lab.problems.guide import SEARCH_REVISION
@@ -20,7 +21,6 @@ from scripts.benchmarks.public import folder_of, missing, published
 from scripts.benchmarks.races import Run, cold_solve, fastest, to_objective, to_proof
 from scripts.benchmarks.sizes import SOLVER_GAP, SOLVERS
 from scripts.benchmarks.tables import Table, duration, percent, verdict
-from scripts.benchmarks.training import config_of
 
 HELD_OUT = 10  # of the series, and of the exported files
 
@@ -118,7 +118,7 @@ def _trained(bench: Bench, case: Case) -> tuple[Path, float]:
     """The policy's file, and the seconds that the command took."""
     overrides = ["problem=files", *case.overrides, "solver=highs", "baselines.instances=0"]
     overrides += bench.sizes.model_training
-    settings = [case.name, SEARCH_REVISION, config_of(overrides)]
+    settings = [case.name, SEARCH_REVISION, compose_config(overrides)]
     folder = bench.records.path("model_training", settings, "")
     command = partial(hmip_lab, "train", *overrides, *bench.places(folder))
     return folder / POLICY_FILE, bench.prepared("model_training", settings, command)["seconds"]
@@ -135,11 +135,7 @@ def _answers(policy_file: Path, tested: list[Path]) -> dict[str, Any]:
 
 
 def _solver_run(path: Path, solver: str, limit: float) -> Run:
-    if path.suffix == ".cor":
-        program = read_smps(path)
-        model = program.extensive(program.values, program.probabilities)
-    else:
-        model = read_mps(path)
+    model = read_extensive(path) if path.suffix == ".cor" else read_mps(path)
     return cold_solve(lambda: model, solver, SOLVER_GAP, limit)
 
 

@@ -1,20 +1,14 @@
 """Trains a policy in this process, without a run's baselines, report and MLflow."""
 
 import time
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, cast
-
-from hydra import compose, initialize_config_dir
-from omegaconf import OmegaConf
 
 from hmip_lab import Policy
 from hmip_lab.cli.config import Plan
 from hmip_lab.cli.label import labelled_splits
 from hmip_lab.cli.precompile import compiling
-from hmip_lab.cli.train import CONF
 from hmip_lab.data.splits import Split
 from hmip_lab.policy.archive import read_policy, write_policy
 from hmip_lab.policy.hierarchy import Hierarchy
@@ -44,13 +38,6 @@ class Trained:
     @cached_property
     def splits(self) -> dict[str, Split]:
         return labelled_splits(self.plan)
-
-
-def config_of(overrides: Sequence[str]) -> dict[str, Any]:
-    """The config of `python train.py OVERRIDES`."""
-    with initialize_config_dir(str(CONF), version_base="1.3"):
-        config = OmegaConf.to_container(compose("train", list(overrides)), resolve=True)
-    return cast(dict[str, Any], config)
 
 
 def train(plan: Plan, path: Path) -> dict[str, float]:
