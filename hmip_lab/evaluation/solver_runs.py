@@ -14,9 +14,9 @@ from hmip_lab.data.cache import cache_path, open_cache
 from hmip_lab.data.labels import Label
 from hmip_lab.evaluation.settings import BaselineSettings
 from hmip_lab.evaluation.trials import Method, Outcome, Trial, check, run_trial
-from hmip_lab.mip.builder import ModelBuilder
 from hmip_lab.mip.result import Options, Status
 from hmip_lab.mip.solvers import solve
+from hmip_lab.mip.solvers.warm_up import warm_up
 from hmip_lab.problems.instance import Answer
 from hmip_lab.problems.problem import Problem
 
@@ -31,7 +31,7 @@ def run_solvers(
     full = Options(gap=settings.gap, time_limit=settings.time_limit)
     trials = {}
     for solver in settings.solvers if len(thetas) else []:
-        _load(solver)
+        warm_up(solver)
         variants: dict[str, tuple[Options, bool]] = {solver: (full, settings.cache)}
         for count in settings.first_solutions:
             options = replace(full, solution_limit=count)
@@ -83,10 +83,3 @@ def _cold(problem: Problem, solver: str, options: Options) -> Method:
         return result.status, Answer(result.values, result.objective, result.bound), None
 
     return method
-
-
-def _load(solver: str) -> None:
-    """Solve a trifle, so that loading the library is not charged to the first instance."""
-    builder = ModelBuilder()
-    builder.add(builder.rows("row", 1, upper=1), builder.variables("x", 2, cost=-1, integer=True))
-    solve(builder.build(), solver)

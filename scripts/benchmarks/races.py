@@ -2,15 +2,15 @@
 
 import time
 from collections.abc import Callable, Iterable, Sequence
-from functools import cache, partial
+from functools import partial
 from typing import NamedTuple, TypedDict
 
 from hmip_lab.arrays import Floats
 from hmip_lab.data.cache import theta_key
-from hmip_lab.mip.builder import ModelBuilder
 from hmip_lab.mip.model import Model
 from hmip_lab.mip.result import Options, Status, meets
 from hmip_lab.mip.solvers import solve
+from hmip_lab.mip.solvers.warm_up import warm_up
 from hmip_lab.problems.problem import Problem
 from scripts.benchmarks.bench import Bench
 from scripts.benchmarks.sizes import SOLVER_GAP
@@ -41,7 +41,7 @@ class Wait(NamedTuple):
 
 
 def cold_solve(build: Callable[[], Model], solver: str, gap: float, limit: float) -> Run:
-    _load(solver)
+    warm_up(solver)
     began = time.perf_counter()
     model = build()
     building = time.perf_counter() - began
@@ -98,11 +98,3 @@ def fastest(waits: Iterable[Wait]) -> Wait:
 
 def _mean(waits: list[tuple[float, bool]]) -> Wait:
     return Wait(sum(seconds for seconds, _ in waits) / len(waits), sum(cut for _, cut in waits))
-
-
-@cache
-def _load(solver: str) -> None:
-    """Solve a trifle, so that loading the library is not charged to an instance."""
-    builder = ModelBuilder()
-    builder.add(builder.rows("row", 1, upper=1), builder.variables("x", 2, cost=-1, integer=True))
-    solve(builder.build(), solver)
