@@ -34,11 +34,6 @@ def read_rows(path: Path, columns: Sequence[str]) -> list[Floats | InputError]:
     ]
 
 
-def read_table(path: Path, columns: Sequence[str]) -> Floats:
-    """A finite array of shape (instances, len(columns)), its columns in the order asked for."""
-    return _stacked(read_rows(path, columns))
-
-
 def read_history(path: Path) -> tuple[list[str], Floats]:
     """The names and numbers of a table whose columns are not known beforehand."""
     content = read_bytes(path)

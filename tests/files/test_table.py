@@ -4,13 +4,22 @@ import numpy as np
 import pytest
 
 from hmip_lab.errors import InputError
-from hmip_lab.files.table import read_table, write_table
+from hmip_lab.files.table import read_rows, write_table
 
 COLUMNS = ["theta_0", "theta_1", "theta_2", "theta_3"]
 VALUES = [[0.5, -1.25, 1234.5, 7], [1.125, 0, -2, 4]]
 HEADER, FIRST, SECOND = ",".join(COLUMNS), "0.5,-1.25,1234.5,7", "1.125,0,-2,4"
 BARE = f"{FIRST}\n{SECOND}\n"
 CSV = f"{HEADER}\n{BARE}"
+
+
+def read_table(path, columns):
+    """Every row, or the fault of the first that has one."""
+    rows = read_rows(path, columns)
+    for row in rows:
+        if isinstance(row, InputError):
+            raise row
+    return np.array(rows)
 
 
 def npy(array):
