@@ -1,1 +1,1 @@
-"""Conformal scores, calibration and bound metrics, in the minimising sense."""
+"""The conformal bound, drift and bound metrics, in the minimising sense."""

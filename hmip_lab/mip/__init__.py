@@ -1,1 +1,1 @@
-"""One sparse, solver-neutral model, the solvers behind one protocol, and model files."""
+"""One sparse, solver-neutral model, the solvers behind one protocol, adapters, and model files."""

@@ -1,1 +1,1 @@
-"""The families. Each is a folder here whose `__init__` exports its Problem class as FAMILY."""
+"""The families: each folder with a `problem.py`. Its `__init__` exports that class as FAMILY."""

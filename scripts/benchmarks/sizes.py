@@ -1,4 +1,4 @@
-"""Every count, limit and target of the benchmark."""
+"""The benchmark's counts and limits, and the speed targets. Other targets are in their sections."""
 
 from typing import NamedTuple, TypeVar
 

@@ -1,4 +1,4 @@
-"""What every adapter ends with: checks, names and the sense."""
+"""What every adapter and every reader of model files ends with: checks, names and the sense."""
 
 from collections import Counter
 from collections.abc import Sequence
