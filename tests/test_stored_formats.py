@@ -19,7 +19,8 @@ from tests.support import STORED
     ids=lambda path: f"{path.parent.name}/{path.stem}",
 )
 def test_a_stored_policy_gives_the_answers_that_it_was_calibrated_on(path):
-    policy = Policy.load(path)
+    code = path.with_suffix(".py")
+    policy = Policy.load(path, problem=code if code.exists() else None)
     stored = np.load(path.with_suffix(".npz"))
     for theta, expected in zip(stored["thetas"], stored["answers"], strict=True):
         found = policy.solve(theta)
