@@ -10,7 +10,7 @@ from typing import Any
 from joblib import wrap_non_picklable_objects
 
 from hmip_lab.cli.config import Plan
-from hmip_lab.cli.precompile import compiling
+from hmip_lab.cli.start import start_run
 from hmip_lab.cli.sweeps import Job
 from hmip_lab.cli.train import compose_config
 from hmip_lab.errors import InputError
@@ -35,10 +35,7 @@ def train(problem: object, *overrides: str, out: str | os.PathLike[str] | None =
     fresh = plan.root / "outputs" / datetime.now().strftime("%Y-%m-%d_%H-%M-%S_%f")
     folder = (fresh if out is None else Path(out).expanduser()).resolve()
     folder.mkdir(parents=True, exist_ok=True)
-    with compiling(plan.untrained) as finish_compiling:
-        from hmip_lab.cli.run import run  # torch and MLflow take seconds, so the check comes first
-
-        run(plan, Job(folder, list(overrides)), finish_compiling)
+    start_run(plan, Job(folder, list(overrides)))
     return Policy.load(folder, problem=own.definition)
 
 

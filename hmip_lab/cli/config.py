@@ -15,7 +15,7 @@ from hmip_lab.data.splits import SPLITS
 from hmip_lab.errors import InputError
 from hmip_lab.evaluation.settings import BaselineSettings, SolverName
 from hmip_lab.mip.solvers import require_usable, resolve
-from hmip_lab.policy.hierarchy import Hierarchy, PolicySettings
+from hmip_lab.policy.hierarchy import EFFORT_LIMIT, Hierarchy, PolicySettings
 from hmip_lab.problems.generic.base import GenericProblem, recursive_feasibility_fault
 from hmip_lab.problems.problem import Problem
 from hmip_lab.problems.registry import create_problem
@@ -36,7 +36,7 @@ class DataSettings(Settings):
 
 class LabelSettings(Settings):
     train: Literal["search", "exact"]
-    effort: int = Field(ge=1, le=100_000)
+    effort: int = Field(ge=1, le=EFFORT_LIMIT)
     gap: float = Field(ge=0, lt=1)
     time_limit: PositiveFloat
     engine: Engine

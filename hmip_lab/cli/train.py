@@ -71,13 +71,9 @@ def train(config: DictConfig) -> float:
 
 def _check_and_run(config: DictConfig, job: Job) -> float:
     from hmip_lab.cli.config import Plan
-    from hmip_lab.cli.precompile import compiling
+    from hmip_lab.cli.start import start_run
 
-    plan = Plan.check(_resolved(config))
-    with compiling(plan.untrained) as finish_compiling:
-        from hmip_lab.cli.run import run  # torch and MLflow take seconds, so the check comes first
-
-        return run(plan, job, finish_compiling)
+    return start_run(Plan.check(_resolved(config)), job)
 
 
 def _resolved(config: DictConfig) -> dict[str, Any]:
