@@ -7,7 +7,7 @@ import sys
 from tests.support import ROOT, run_command
 
 
-def test_installed_from_a_git_url_through_a_wheel_it_trains(tmp_path):
+def test_installed_from_a_git_url_through_a_wheel_it_trains(empty_store, tmp_path):
     source, site = tmp_path / "source", tmp_path / "site"
     for folder in ("hmip_lab", "conf"):
         shutil.copytree(
@@ -29,7 +29,8 @@ def test_installed_from_a_git_url_through_a_wheel_it_trains(tmp_path):
         }
 
     assert files(site / "hmip_lab" / "conf") == files(ROOT / "conf")
-    arguments = ["train", "scale=tiny", "hydra.run.dir=run"]
+    shutil.copy(empty_store, tmp_path)
+    arguments = ["train", "scale=tiny", "baselines.instances=1", "hydra.run.dir=run"]
     script, path = [site / "bin" / "hmip-lab"], {"PYTHONPATH": str(site)}
     done = run_command(*arguments, cwd=tmp_path, env=path, program=script)
     assert done.returncode == 0, done.stderr

@@ -1,6 +1,7 @@
 """Every family through the whole run, with each loss and under the paper's recipe."""
 
 import json
+import shutil
 
 import pytest
 
@@ -15,8 +16,10 @@ QUICK = ("data.train=32", "data.eval=6", "data.calibration=9", "data.test=4", "j
 
 
 @pytest.fixture(scope="module")
-def root(tmp_path_factory):
-    return tmp_path_factory.mktemp("root")
+def root(tmp_path_factory, empty_store):
+    root = tmp_path_factory.mktemp("root")
+    shutil.copy(empty_store, root)
+    return root
 
 
 @pytest.mark.parametrize("recipe", [[], ["experiment=paper", "model=small"]], ids=["own", "paper"])

@@ -3,6 +3,7 @@
 import itertools
 import json
 import runpy
+import shutil
 import zipfile
 from dataclasses import replace
 
@@ -152,7 +153,8 @@ def test_one_call_trains_a_closure_in_workers_and_the_policy_wants_it_back(tmp_p
         Policy.load("run", problem=HALLS)
 
 
-def test_a_config_folder_and_a_table_of_history_train_a_class(cli, tmp_path):
+def test_a_config_folder_and_a_table_of_history_train_a_class(cli, empty_store, tmp_path):
+    shutil.copy(empty_store, tmp_path)
     (tmp_path / "halls.py").write_text(f"open('ran', 'w').close()\n{SOURCE}")
     rng = np.random.default_rng(0)
     rows = [f"2024-03-{day};{p:.2f};{s:.1f}" for day in range(10, 31) for p, s in [draw(rng)]]
@@ -181,7 +183,8 @@ def test_a_config_folder_and_a_table_of_history_train_a_class(cli, tmp_path):
     assert float(row["objective"]) == pytest.approx(optimum([3, 9]))
 
 
-def test_the_worked_example_is_short_and_runs(tmp_path, monkeypatch):
+def test_the_worked_example_is_short_and_runs(empty_store, tmp_path, monkeypatch):
+    shutil.copy(empty_store, tmp_path)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("sys.argv", [str(EXAMPLE), *QUICK, "jobs=1", "policy.effort=3"])
     assert len(EXAMPLE.read_text(encoding="utf-8").splitlines()) < 60
