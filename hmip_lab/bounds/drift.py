@@ -10,6 +10,7 @@ from hmip_lab.arrays import Floats
 FLAG_RATE = 0.02  # the most that ordinary instances are flagged; the limits aim well below it
 BATCH_LEVEL = 1e-3  # of the test on a batch's flags
 CLIP = 4.0  # standard deviations; one wild entry must not drown the means
+UNHEARD_OF = 1e3  # what any change counts for, in an entry that never varied
 TAIL = 0.002  # of the reference, beyond each limit before it is widened
 LEAST_WIDTH = 3.5  # standard deviations of a statistic, on each side
 
@@ -62,4 +63,4 @@ def _statistics(standard: Floats) -> tuple[float, float, float]:
     if largest > CLIP:
         standard = standard.clip(-CLIP, CLIP)
     size = math.sqrt(standard @ standard / len(standard))
-    return size, float(standard.sum()) / len(standard), math.log1p(largest)
+    return size, float(standard.sum()) / len(standard), math.log1p(min(largest, UNHEARD_OF))

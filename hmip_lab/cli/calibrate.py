@@ -69,6 +69,8 @@ def _thetas(
         raise InputError("Give either INPUT or --count, not both.")
     if inputs:
         thetas = np.array([_theta(hierarchy, task) for task in read_tasks(problem, inputs)])
+        if len(np.unique(thetas, axis=0)) < min(needed, len(thetas)):
+            raise InputError(f"α = {alpha:g} needs {needed} different instances, but they repeat.")
     elif problem.recorded_thetas is not None:
         raise InputError("This policy cannot draw new instances. Give some as INPUT.")
     else:

@@ -82,6 +82,8 @@ def log_results(tracker: Tracker, results: Results, files: list[Path]) -> None:
 def closing_words(results: Results, folder: Path, root: Path) -> str:
     program = _program()
     policy = shlex.quote(str(_near(folder / POLICY_FILE)))
+    if "definition" in (problem := results["config"]["problem"]):
+        policy += f" --problem {shlex.quote(problem['definition'] or 'YOUR_PROBLEM.py')}"
     elsewhere = "" if root.resolve() == Path.cwd() else f" --root {shlex.quote(str(root))}"
     return "\n".join(
         [

@@ -100,7 +100,8 @@ class Policy:
             raise InputError(f"jobs must be a whole number of 1 or more, not {jobs!r}.")
         if hasattr(thetas, "columns"):
             thetas = rows_of_frame(thetas, self.theta_names)
-        if isinstance(thetas, str | os.PathLike) or getattr(thetas, "ndim", 2) != 2:
+        is_rows = isinstance(thetas, Iterable) and getattr(thetas, "ndim", 2) == 2
+        if isinstance(thetas, str) or not is_rows:
             raise InputError("solve_many takes rows of θ: a matrix, a list or an iterator.")
 
         def attempt(numbered: tuple[int, ArrayLike]) -> Solution:

@@ -29,6 +29,12 @@ def test_few_ordinary_instances_are_flagged_and_most_strange_ones(kind, referenc
     assert ordinary <= 0.02 and scaled >= 0.95 and shifted >= 0.95
 
 
+def test_rare_events_are_ordinary_once_the_reference_has_shown_some():
+    rng = np.random.default_rng(0)
+    outages = [1.0 * (rng.random((560, 50)) < 0.01) for _ in range(8)]
+    assert np.mean([flagged(DriftDetector.fit(each[:60]), each[60:]) for each in outages]) <= 0.02
+
+
 def test_one_entry_far_out_or_one_that_never_varied_is_flagged():
     thetas = np.random.default_rng(0).standard_normal((200, 100))
     thetas[:, 7] = 4.0

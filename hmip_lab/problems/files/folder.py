@@ -10,6 +10,7 @@ from tqdm import tqdm
 
 from hmip_lab.arrays import Floats
 from hmip_lab.errors import InputError
+from hmip_lab.files.names import split_name
 from hmip_lab.mip.formats import read_lp, read_mps, read_solution
 from hmip_lab.mip.model import Model
 from hmip_lab.mip.solvers.normal_form import snapped
@@ -21,12 +22,6 @@ from hmip_lab.problems.generic.suggestion import describe_split, suggest_upper
 log = logging.getLogger(__name__)
 
 READERS = {".mps": read_mps, ".lp": read_lp}
-
-
-def split_name(path: Path) -> tuple[str, str]:
-    """The stem, and the suffix in lower case, without any .gz."""
-    plain = Path(path.stem) if path.suffix.lower() == ".gz" else path
-    return plain.stem, plain.suffix.lower()
 
 
 def listed(folder: Path, *suffixes: str) -> list[Path]:

@@ -8,9 +8,10 @@ import numpy as np
 
 from hmip_lab.arrays import Floats
 from hmip_lab.errors import InputError, SolveError
-from hmip_lab.mip.formats.smps import read_smps
+from hmip_lab.files.names import split_name
+from hmip_lab.mip.formats.smps import SMPS_SUFFIXES, read_smps
 from hmip_lab.mip.model import Model
-from hmip_lab.problems.files.folder import READERS, folder_arrays, listed, matched, split_name
+from hmip_lab.problems.files.folder import READERS, folder_arrays, listed, matched
 from hmip_lab.problems.files.scenarios import scenario_arrays, stored_program, with_scenarios
 from hmip_lab.problems.files.template import Template
 from hmip_lab.problems.generic.base import GenericProblem
@@ -18,7 +19,6 @@ from hmip_lab.problems.generic.instance import GenericInstance
 from hmip_lab.problems.problem import ProblemSettings
 
 CORE_SUFFIXES = (".cor", ".core")
-SMPS_SUFFIXES = (*CORE_SUFFIXES, ".tim", ".time", ".sto", ".stoch")
 
 
 class FilesSettings(ProblemSettings):

@@ -3,10 +3,10 @@
 import numpy as np
 
 from hmip_lab.arrays import Bools, Floats, Ints
+from hmip_lab.problems.generic.proofs import proves_bound, proves_infeasible
 from hmip_lab.problems.generic.simplex import (
     CUT_OFF,
     FAILED,
-    FAR,
     INFEASIBLE,
     SOLVED,
     Block,
@@ -82,13 +82,14 @@ def solve_blocks(
 
 @kernel
 def _relax(b: Block, cutoff: float) -> tuple[int, float]:
-    status, objective = FAILED, 0.0
+    """A verdict without a proof is tried again from the start, and then given up."""
+    objective = 0.0
     for _ in range(2):
         status, objective = optimise(b, cutoff)
-        far = 0
-        for v in range(len(b.value)):
-            far += abs(b.value[v]) >= FAR
-        if status != FAILED and not far:
+        if status == INFEASIBLE:
+            if proves_infeasible(b):
+                return status, objective
+        elif status != FAILED and proves_bound(b, objective):
             return status, objective
         restart(b)
     return FAILED, objective

@@ -32,7 +32,7 @@ def can_enumerate(levels: Levels) -> bool:
 def enumerated(instance: GenericInstance, start: Answer, solver: str, options: Options) -> Result:
     """Look ever harder at the decision of least bound, until that bound reaches the best point."""
     began, levels, model = time.perf_counter(), instance.levels, instance.model()
-    deadline, offset = began + options.time_limit, model.offset * levels.scale
+    deadline, offset = began + options.time_limit, levels.offset
     census = Census(levels)
     table, floors, stages = census.table, census.floors, np.full(len(census.table), UNSEEN)
     search = Search(levels)

@@ -10,6 +10,8 @@ import numpy as np
 from hmip_lab.arrays import Bools, Floats
 from hmip_lab.errors import InputError, SolveError
 from hmip_lab.mip.model import Model
+from hmip_lab.mip.result import Status
+from hmip_lab.mip.solvers import solve
 from hmip_lab.mip.solvers.normal_form import normal_form
 from hmip_lab.mip.solvers.session import Session
 from hmip_lab.problems.generic.blocks import Folded, Partition
@@ -29,6 +31,7 @@ class Levels:
     def __init__(self, model: Model, known: Partition) -> None:
         model.require_finite()
         normal, self.scale = normal_form(model)
+        self.offset = normal.offset
         matrix = normal.rows.matrix.copy()
         matrix.eliminate_zeros()
         normal = replace(normal, rows=replace(normal.rows, matrix=matrix))
@@ -51,13 +54,15 @@ class Levels:
         point = self.whole.session().relax()
         if point.values is not None and point.duals is not None:
             reduced, bound = self._lagrangian(point.duals)
-            if bound >= point.bound - 1e-6 * (1 + abs(point.bound)):
+            if bound >= point.bound - 1e-6 * (1 + abs(point.bound + self.offset)):
                 return Relaxation(point.values, point.duals, reduced, bound)
         point = Session(self.model).relax()
         if point.bound == math.inf:
             raise InputError("The model has no feasible solution.")
         if point.values is None or point.duals is None:
-            raise SolveError("The model's relaxation is unbounded, or HiGHS failed on it.")
+            if solve(self.model.relaxed(), "highs").status == Status.UNBOUNDED:
+                raise InputError("The model's relaxation is unbounded. Bound its variables.")
+            raise SolveError("HiGHS failed on the model's relaxation.")
         return Relaxation(point.values, point.duals, self._lagrangian(point.duals)[0], point.bound)
 
     @cached_property
@@ -84,5 +89,5 @@ class Levels:
         lower = np.concatenate([model.col_lower, model.rows.lower])
         upper = np.concatenate([model.col_upper, model.rows.upper])
         ends = np.where(slopes > 0, lower, upper)
-        noise = np.isinf(ends) & (np.abs(slopes) <= 1e-11 * np.abs(model.cost).max())
+        noise = np.isinf(ends) & (np.abs(slopes) <= 1e-13 * np.abs(model.cost).max() + 1e-10)
         return reduced, float(slopes[~noise] @ ends[~noise])

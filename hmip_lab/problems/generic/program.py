@@ -12,6 +12,8 @@ from hmip_lab.mip.solvers.session import Point, Session
 from hmip_lab.problems.generic.branching import solve_blocks
 from hmip_lab.problems.generic.simplex import CUT_OFF, INFEASIBLE, SOLVED, Block
 
+COST_RANGE = 1e6
+
 
 class Program:
     """The scaled matrix of a model whose columns and rows are sorted by block."""
@@ -52,7 +54,9 @@ class CompiledSession:
     def __init__(self, program: Program, model: Model) -> None:
         self._program, self._model = program, model
         size, rows, entries = program.starts[-1]
-        self._unit = np.abs(model.cost).sum() / max(np.count_nonzero(model.cost), 1) or 1.0
+        # The least cost sets the scale, or a high penalty would push it below the tolerances.
+        costs = np.abs(model.cost[model.cost != 0])
+        self._unit = max(costs.min(), costs.max() / COST_RANGE) if len(costs) else 1.0
 
         def spread(of_columns: np.ndarray) -> np.ndarray:
             variables = np.zeros(size, of_columns.dtype)

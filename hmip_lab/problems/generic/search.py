@@ -55,7 +55,7 @@ class Search:
         elif point.duals is not None:
             self.cuts.append(cost_cut(levels, x, point.bound, point.duals))
             self.floors[x.tobytes()] = float(top.cost @ x) + point.bound
-            if self.floors[x.tobytes()] < below(least) or self.best is None:
+            if self.floors[x.tobytes()] < self._below(least) or self.best is None:
                 self.complete(x, QUICK_NODES)
         return True
 
@@ -63,11 +63,11 @@ class Search:
         """Branch on the blocks of a decision that has been visited."""
         self._move_to(x)
         own, key = float(self._levels.top.cost @ x), x.tobytes()
-        point = self._lower.branch(nodes, below(self.objective) - own)
+        point = self._lower.branch(nodes, self._below(self.objective) - own)
         floor = max(self.floors[key], own + point.bound)
         if point.values is not None:
             self.offer(np.concatenate([x, point.values]))
-        elif self.best is not None and meets(floor, self.objective):
+        elif self.best is not None and self._meets(floor, self.objective):
             floor = max(floor, self.objective)  # cut off, so it must not look better than the best
         self.floors[key] = floor
 
@@ -79,7 +79,7 @@ class Search:
         integer, widths = self._levels.top.integer, spans
         for _ in range(REFINEMENTS + 1):
             before = math.inf
-            while effort and self._least_floor() < below(before):
+            while effort and self._least_floor() < self._below(before):
                 before = self._least_floor()
                 effort = self._first_improvement(widths, effort)
             if integer.all() and (widths == 1).all():
@@ -90,11 +90,11 @@ class Search:
     def settle(self, nodes: int) -> None:
         """Branch further on the few decisions that have most left to gain."""
         for key in self._by_promise()[:FINALISTS]:
-            if self.floors[key] < below(self.objective):
+            if self.floors[key] < self._below(self.objective):
                 self.complete(np.frombuffer(key).copy(), nodes)
         if self.best is not None:
             leader = self.best[: self._levels.count]
-            if self.floors.get(leader.tobytes(), math.inf) < below(self.objective):
+            if self.floors.get(leader.tobytes(), math.inf) < self._below(self.objective):
                 self.complete(leader, LEADER_SHARE * nodes)
 
     def branch_on_whole(self, nodes: int, x: Floats, held: Bools) -> None:
@@ -103,7 +103,7 @@ class Search:
         lower, upper = model.col_lower.copy(), model.col_upper.copy()
         lower[columns] = upper[columns] = snapped(self._levels.top, x)[columns]
         session = self._levels.whole.session(col_lower=lower, col_upper=upper)
-        self.offer(session.branch(nodes, below(self.objective)).values)
+        self.offer(session.branch(nodes, self._below(self.objective)).values)
 
     def repair(self, x: Floats) -> None:
         """Find a feasible point, keeping as much of x as will do."""
@@ -138,11 +138,11 @@ class Search:
         if self.best is None:
             raise SolveError("No solver found a point that keeps all the model's rows.")
         values = self._levels.folded.unfolded(self.best)
-        limited = not meets(self._least_floor(), self.objective)
+        limited = not self._meets(self._least_floor(), self.objective)
         return Answer(values, model.objective(values), limited=limited, repaired=self._repaired)
 
     def _first_improvement(self, widths: Floats, effort: int) -> int:
-        centre, cutoff = np.frombuffer(self._by_promise()[0]), below(self._least_floor())
+        centre, cutoff = np.frombuffer(self._by_promise()[0]), self._below(self._least_floor())
         tightest = max(self.cuts, key=lambda cut: cut.constant + cut.slopes @ centre)
         neighbours = Neighbourhood(self._levels.top, centre, widths, tightest, cutoff)
         cuts = fences = 0
@@ -157,6 +157,14 @@ class Search:
             effort -= self.visit(x)
         return effort
 
+    def _below(self, objective: float) -> float:
+        """What a point must cost to count as better. The model's constant may cancel most of it."""
+        margin = 1e-7 * abs(objective + self._levels.offset) + 1e-13 * abs(objective)
+        return objective - margin if objective < math.inf else objective
+
+    def _meets(self, bound: float, objective: float) -> bool:
+        return meets(bound + self._levels.offset, objective + self._levels.offset)
+
     def _by_promise(self) -> list[bytes]:
         return sorted(self.floors, key=self.floors.__getitem__)
 
@@ -166,11 +174,6 @@ class Search:
     def _move_to(self, x: Floats) -> None:
         rows, shift = self._levels.bottom.model.rows, self._levels.links @ x
         self._lower.set_sides(rows.lower - shift, rows.upper - shift)
-
-
-def below(objective: float) -> float:
-    """What a point must cost to count as better."""
-    return objective - 1e-7 * abs(objective) if objective < math.inf else objective
 
 
 def _any_solution(model: Model) -> Floats:
