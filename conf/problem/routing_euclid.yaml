@@ -19,7 +19,7 @@ policy:
 
 labels:
   effort: ${by_scale:160,1200,1600} # steps of the searches for the labels' common layout
-  time_limit: ${by_scale:100,0.25,2.0}
+  time_limit: ${by_scale:100,0.4,2.0}
 
 data:
   train: ${by_scale:96,400,400}

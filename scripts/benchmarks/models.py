@@ -83,7 +83,8 @@ def _cases(bench: Bench) -> tuple[list[Case], list[str]]:
         else:
             path, target = folder / f"{name}.cor", Target(0.01, 20) if "sslp" in name else None
             optimum = published(folder)[path.name]
-            cases.append(Case(name, [f'problem.path="{path}"'], [path], [optimum], target))
+            brief = [] if target else ["labels.time_limit=2"]  # no label of dcap gets a proof
+            cases.append(Case(name, [f'problem.path="{path}"', *brief], [path], [optimum], target))
     return cases, sorted(set(absent))
 
 

@@ -133,7 +133,7 @@ class Sizes:
             },
             {"facloc": Runs(1, 1)},
         )
-        self.exported_files = pick(200, 12)
+        self.exported_files = pick(100, 12)
         self.model_training = pick([], [*epochs(1), "labels.time_limit=0.2"])
         self.public_seconds = pick(10.0, 0.2)
         self.public_files = pick(100, 2)  # of each folder, at most

@@ -43,34 +43,15 @@ def solve_blocks(
     """
     total = 0.0
     for index in range(len(cold)):
-        (v0, r0, i0), (v1, r1, i1) = starts[index], starts[index + 1]
-        b = Block(
-            whole.column_start[v0 : v1 + 1],
-            whole.column_rows,
-            whole.column_entries,
-            whole.row_start[r0 : r1 + 1],
-            whole.row_columns,
-            whole.row_entries,
-            whole.integer[v0:v1],
-            whole.cost[v0:v1],
-            whole.lower[v0:v1],
-            whole.upper[v0:v1],
-            whole.value[v0:v1],
-            whole.reduced[v0:v1],
-            whole.is_basic[v0:v1],
-            whole.basic[r0:r1],
-            whole.weight[r0:r1],
-            whole.ray[r0:r1],
-            whole.inverse[i0:i1],
-        )
+        b, v0, v1 = block_of(whole, starts, index), starts[index, 0], starts[index + 1, 0]
         if cold[index]:
             restart(b)
             cold[index] = False
-        status, objective = _relax(b, np.inf)
+        status, objective = relax(b, np.inf)
         bounds[index] = objective
         if status == SOLVED and nodes:
             relaxed = objective
-            status, objective, bounds[index] = _branch(
+            status, objective, bounds[index] = branch(
                 b, nodes + SPARE_NODES // (v1 - v0), relaxed, relaxed + room, best[v0:v1]
             )
             room -= objective - relaxed
@@ -81,7 +62,31 @@ def solve_blocks(
 
 
 @kernel
-def _relax(b: Block, cutoff: float) -> tuple[int, float]:
+def block_of(whole: Block, starts: Ints, index: int) -> Block:
+    (v0, r0, i0), (v1, r1, i1) = starts[index], starts[index + 1]
+    return Block(
+        whole.column_start[v0 : v1 + 1],
+        whole.column_rows,
+        whole.column_entries,
+        whole.row_start[r0 : r1 + 1],
+        whole.row_columns,
+        whole.row_entries,
+        whole.integer[v0:v1],
+        whole.cost[v0:v1],
+        whole.lower[v0:v1],
+        whole.upper[v0:v1],
+        whole.value[v0:v1],
+        whole.reduced[v0:v1],
+        whole.is_basic[v0:v1],
+        whole.basic[r0:r1],
+        whole.weight[r0:r1],
+        whole.ray[r0:r1],
+        whole.inverse[i0:i1],
+    )
+
+
+@kernel
+def relax(b: Block, cutoff: float) -> tuple[int, float]:
     """A verdict without a proof is tried again from the start, and then given up."""
     objective = 0.0
     for _ in range(2):
@@ -96,7 +101,7 @@ def _relax(b: Block, cutoff: float) -> tuple[int, float]:
 
 
 @kernel
-def _branch(
+def branch(
     b: Block, limit: int, root: float, cutoff: float, best: Floats
 ) -> tuple[int, float, float]:
     """Dives from the open node of least bound. Gives the status, the objective and a bound."""
@@ -109,7 +114,7 @@ def _branch(
     node, made, count, retreats, found, dropped = 0, 1, 0, RETREATS, False, np.inf
     facts[0, BOUND] = root
     for visited in range(limit + n + PATIENCE):
-        status, objective = _relax(b, _below(cutoff))
+        status, objective = relax(b, _below(cutoff))
         gain = objective - facts[node, BOUND]
         if status == FAILED:
             dropped = min(dropped, facts[node, BOUND])

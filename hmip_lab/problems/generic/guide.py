@@ -81,10 +81,13 @@ class GenericGuide(Guide[GenericInstance]):
             search.repair(x)
         left = search.descend(instance.steps.spans, effort - 1)
         search.settle(SETTLING_NODES * effort)
+        search.refine(effort)
         rows = levels.model.rows
         size = rows.matrix.nnz + len(rows) ** 2 + 10 * len(levels.model.cost)
         nodes = left * WORK // size
-        if nodes and levels.whole.is_compiled and search.best is not None:
+        # One tree over several integer blocks multiplies their nodes, and gains nothing.
+        is_one_tree = len(levels.folded.counts[0]) <= 1 or not levels.bottom.model.integer.any()
+        if nodes and is_one_tree and levels.whole.is_compiled and search.best is not None:
             best = search.best[: levels.count]
             search.branch_on_whole(
                 nodes, best, levels.top.integer & (np.abs(best - relaxed) < 1e-6)

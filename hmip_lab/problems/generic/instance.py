@@ -10,7 +10,7 @@ from hmip_lab.problems.generic.search import Search
 from hmip_lab.problems.generic.steps import Steps
 from hmip_lab.problems.instance import Answer, Instance
 
-LOWER_NODES = 50  # of each block
+LOWER_NODES = 200  # of each block
 
 
 class GenericInstance(Instance):

@@ -10,6 +10,7 @@ from hmip_lab.arrays import Floats, Ints
 from hmip_lab.mip.model import Model
 from hmip_lab.mip.solvers.session import Point, Session
 from hmip_lab.problems.generic.branching import solve_blocks
+from hmip_lab.problems.generic.refining import refine_blocks
 from hmip_lab.problems.generic.simplex import CUT_OFF, INFEASIBLE, SOLVED, Block
 
 COST_RANGE = 1e6
@@ -113,6 +114,15 @@ class CompiledSession:
         if status == CUT_OFF:
             return Point(None, self._bounds.sum() * self._unit)
         return self._general().branch(nodes, cutoff)
+
+    def refine(self, values: Floats, rounds: int) -> Floats:
+        """A point at least as good as these feasible values."""
+        if not self._is_integer or self._run(0, math.inf)[0] != SOLVED:
+            return values
+        self._best[:] = 0.0
+        self._best[self._program.columns] = values
+        refine_blocks(self._whole, self._program.starts, int(rounds), self._best)
+        return self._best[self._program.columns]
 
     def _run(self, nodes: int, room: float) -> tuple[int, int, float]:
         starts = self._program.starts

@@ -17,11 +17,11 @@ from hmip_lab.mip.solvers.normal_form import snapped
 from hmip_lab.problems.generic.cuts import Cut, cost_cut, feasibility_cut
 from hmip_lab.problems.generic.levels import Levels
 from hmip_lab.problems.generic.moves import Neighbourhood
+from hmip_lab.problems.generic.program import CompiledSession
 from hmip_lab.problems.instance import Answer
 
 QUICK_NODES = 10  # of each block, for a first look at a decision
 FINALISTS = 3
-LEADER_SHARE = 4  # the best of the finalists goes on with this many times the nodes
 REPAIR_NODES = 50
 REFINEMENTS = 4  # of the moves of an upper variable that is not binary
 
@@ -92,10 +92,14 @@ class Search:
         for key in self._by_promise()[:FINALISTS]:
             if self.floors[key] < self._below(self.objective):
                 self.complete(np.frombuffer(key).copy(), nodes)
-        if self.best is not None:
-            leader = self.best[: self._levels.count]
-            if self.floors.get(leader.tobytes(), math.inf) < self._below(self.objective):
-                self.complete(leader, LEADER_SHARE * nodes)
+
+    def refine(self, rounds: int) -> None:
+        """Improve the best point's blocks, unless they are proven."""
+        if self.best is not None and isinstance(self._lower, CompiledSession):
+            x, y = np.split(self.best, [self._levels.count])
+            if self.floors.get(x.tobytes(), math.inf) < self._below(self.objective):
+                self._move_to(x)
+                self.offer(np.concatenate([x, self._lower.refine(y, rounds)]))
 
     def branch_on_whole(self, nodes: int, x: Floats, held: Bools) -> None:
         """Branch on the whole model, with the `held` upper variables fixed as in x."""
