@@ -9,6 +9,7 @@ import sys
 from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 from hmip_lab.cli.exits import clean_exit
 
@@ -19,12 +20,22 @@ def main() -> None:
 
         del sys.argv[1]
         return train.main()
-    arguments = vars(_parser().parse_args())
+    arguments = _arguments()
     # Collecting among the imports' objects, then and at exit, is a quarter of a short command.
     gc.set_threshold(500_000)
     atexit.register(gc.freeze)
     with clean_exit():
         importlib.import_module(f"hmip_lab.cli.{arguments.pop('command')}").run(**arguments)
+
+
+def _arguments() -> dict[str, Any]:
+    parser = _parser()
+    known, others = parser.parse_known_args()
+    if others and ("inputs" not in known or any(word.startswith("-") for word in others)):
+        parser.error(f"unrecognized arguments: {' '.join(others)}")
+    if others:  # argparse does not look for more files after an option
+        known.inputs += map(Path, others)
+    return vars(known)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -47,7 +58,7 @@ def _parser() -> argparse.ArgumentParser:
             "--problem",
             dest="definition",
             metavar="FILE.py[:NAME]",
-            help="to run, for a problem written in Python",
+            help="your code, if the policy was trained on a problem written in Python",
         )
         return add
 
@@ -61,10 +72,16 @@ def _parser() -> argparse.ArgumentParser:
     add = policy_command(
         "solve", "solve instances with a policy: solutions.csv and a .sol for each"
     )
-    add("inputs", nargs="+", type=Path, metavar="INPUT", help="tables of θ, or instance files")
+    add(
+        "inputs",
+        nargs="+",
+        type=Path,
+        metavar="INPUT",
+        help="tables of θ, or files like those that the policy was made from",
+    )
     add("--out", type=Path, required=True, metavar="DIR", help="the folder to write to")
     add("--alpha", type=fraction, metavar="A", help="of the conformal bound; default: as trained")
-    add("--max-gap", type=_number(float, 0), metavar="G", help="go on until within it; 0.01 is 1%%")
+    add("--max-gap", type=fraction, metavar="G", help="go on until within it; 0.01 is 1%%")
     add("--time-limit", type=_number(float, 0), metavar="S", help="seconds for each instance")
     bounds = ("certain", "conformal")
     add("--stop-on", choices=bounds, default="certain", help="the bound that may meet --max-gap")

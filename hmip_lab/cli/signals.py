@@ -117,10 +117,10 @@ def _interrupt(number: int, _: object) -> None:
 
 
 def _enforce(listener: socket.socket) -> None:
-    with listener:
-        while (heard := listener.recv(1)) and heard[0] not in STOPS:
-            pass
-    if not heard:
+    while (heard := listener.recv(1)) and heard[0] not in STOPS:
+        pass
+    if not heard:  # otherwise it stays open: a second signal would find a broken pipe
+        listener.close()
         return
     _watch.cause = _watch.cause or signal.Signals(heard[0])
     time.sleep(LAST_RESORTS_AT)

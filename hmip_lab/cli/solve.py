@@ -1,5 +1,6 @@
 """`hmip-lab solve`: answers from a saved policy."""
 
+import logging
 import time
 from collections.abc import Iterable
 from contextlib import closing
@@ -17,6 +18,8 @@ from hmip_lab.policy.batches import solve_in_order
 from hmip_lab.policy.pipeline import Pipeline
 from hmip_lab.policy.policy import read_source
 from hmip_lab.policy.solution import Request, Solution, checked_theta, failed
+
+log = logging.getLogger(__name__)
 
 COLUMNS = (
     *("name", "status", "objective", "bound", "conformal_bound", "seconds"),
@@ -52,6 +55,9 @@ def run(
         print(f"Wrote {out / TABLE} and {solved} .sol file{'s' * (solved > 1)}.")
     if flagged := sum(record["drift"] == 1 for record in records):
         print(f"{flagged} of {solved} flagged for drift, and so outside the conformal promise.")
+    names = {task.name for task in tasks}
+    if others := sum(path.stem not in names for path in out.glob("*.sol")):
+        log.warning("%s also holds %d .sol files that are not from this command.", out, others)
     if errors:
         bad_input = all(isinstance(error, InputError) for error in errors.values())
         raise (InputError if bad_input else SolveError)(_report(records, out))

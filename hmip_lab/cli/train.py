@@ -95,5 +95,8 @@ def _without_hydra_advice(message: str) -> str:
     """Drop the search path, and the advice to add a mistyped key with `+`."""
     message, advice, _ = message.partition("\nTo append to your config")
     if advice:
+        for key, group in (("definition", "custom"), ("path", "files")):
+            if f"'problem.{key}'" in message:
+                return f"problem.{key} is a key of problem={group}. Add that."
         return f"{message.rstrip('.')}: there is no such key. `--help` lists them."
     return message.partition("Config search path")[0].partition("\n    full_key")[0].strip()

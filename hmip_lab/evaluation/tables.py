@@ -5,6 +5,8 @@ from typing import Any
 
 from scipy.special import betaincinv
 
+from hmip_lab.bounds.conformal import instances_needed
+
 RESULTS_FILE = "results.json"
 
 Results = Mapping[str, Any]
@@ -77,6 +79,12 @@ def effort_table(results: Results) -> Table:
 def findings(results: Results) -> list[str]:
     bounds, test_labels = results["bounds"], results["labels"]["test"]
     invalid = invalid_bounds(bounds["invalid_share"], test_labels["count"])
+    conformal = (
+        f"{percent(bounds['conformal_gap'])} from the answer, {invalid} invalid, and it leaves "
+        f"{bounds['r_rel_plus']:.3f} of the relaxation's gap (r_rel+)"
+    )
+    if results["config"]["data"]["calibration"] < instances_needed(bounds["alpha"]):
+        conformal = "the certain one, as there are too few calibration instances"
     lines = [
         f"Speed-up over {solver}: {'at least ' * speedup['at_least']}{speedup['ratio']:,.0f}×"
         + " (its times are cached; baselines.cache=false takes them anew)" * speedup["cached"]
@@ -85,8 +93,7 @@ def findings(results: Results) -> list[str]:
     lines += [
         f"Certain bound: {percent(bounds['certain_gap'])} from the answer, "
         f"{bounds['certain_invalid_share']:.0%} invalid",
-        f"Conformal bound (α = {bounds['alpha']:g}): {percent(bounds['conformal_gap'])} from the "
-        f"answer, {invalid} invalid, r_rel+ {bounds['r_rel_plus']:.3f}",
+        f"Conformal bound (α = {bounds['alpha']:g}): {conformal}",
         *(f"Not run: {reason}" for reason in results["skipped"].values()),
     ]
     if "gurobi" in results["speedup"]:

@@ -10,6 +10,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from hmip_lab.arrays import Floats
 from hmip_lab.errors import InputError, SolveError
 from hmip_lab.policy.archive import read_policy
 from hmip_lab.policy.batches import solve_in_order
@@ -54,7 +55,7 @@ class Policy:
     def variable_names(self, theta: ArrayLike | None = None) -> list[str]:
         """The names of a solution's x, then of its y. Only routing's depend on θ."""
         problem = self._problem
-        given = problem.example_theta if theta is None else checked_theta(theta, self.theta_size)
+        given = problem.example_theta if theta is None else self._vector(theta)
         return list(problem.instance(given).model().names)
 
     def solve(
@@ -79,7 +80,7 @@ class Policy:
         """
         began = time.perf_counter()
         request = Request(bounds, alpha, max_gap, time_limit, stop_on, solver)
-        vector = checked_theta(theta, self.theta_size)
+        vector = self._vector(theta)
         return self._pipeline.solve(self._problem.instance(vector), vector, request, began)
 
     def solve_file(self, path: str | os.PathLike[str], **options: Any) -> Solution:
@@ -112,6 +113,12 @@ class Policy:
                 return failed(error)
 
         return solve_in_order(attempt, enumerate(thetas), jobs)
+
+    def _vector(self, theta: Any) -> Floats:
+        # A data frame's row that has all of θ's names is matched by them, in any order.
+        if hasattr(theta, "to_frame") and set(theta.index) >= set(self.theta_names):
+            theta = theta[self.theta_names].tolist()
+        return checked_theta(theta, self.theta_size)
 
 
 def read_source(

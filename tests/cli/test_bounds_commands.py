@@ -68,7 +68,7 @@ def test_calibrating_at_another_effort_keeps_the_weights_and_the_promise(cli, tm
 def test_calibrating_on_drifted_instances_makes_them_the_ordinary_ones(cli, tmp_path):
     thetas = drawn(60, PACKING)
     table(tmp_path / "t.csv", 3 * thetas[:40])
-    assert cli("calibrate", PACKING, "t.csv", "--jobs", 1, "--out", "new.hmip")[0] == 0
+    assert cli("calibrate", PACKING, "--jobs", 1, "t.csv", "--out", "new.hmip")[0] == 0
     policy = Policy.load("new.hmip")
     assert sum(found.drift for found in policy.solve_many(3 * thetas[40:])) <= 1
     former = list(policy.solve_many(thetas[40:]))

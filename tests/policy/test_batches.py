@@ -72,5 +72,7 @@ def test_a_frame_is_matched_by_name_and_a_single_theta_is_refused():
     policy, thetas = loaded("facloc", 1)
     frame = pd.DataFrame(thetas, columns=policy.theta_names).iloc[:, ::-1]
     assert facts(next(policy.solve_many(frame))) == facts(policy.solve(thetas[0]))
-    with pytest.raises(InputError, match="rows of θ"):
-        policy.solve_many(thetas[0])
+    assert facts(policy.solve(frame.iloc[0])) == facts(policy.solve(thetas[0]))
+    for not_rows in (thetas[0], None, "theta.csv"):
+        with pytest.raises(InputError, match="rows of θ"):
+            policy.solve_many(not_rows)

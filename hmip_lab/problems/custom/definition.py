@@ -59,7 +59,10 @@ class Definition:
                 found = found()
         parts: dict[str, Any] = {f.name: getattr(found, f.name, None) for f in fields(Problem)}
         if not callable(parts["model"]):
-            raise InputError("The problem has no function `model`, from θ to a model.")
+            raise InputError(
+                "The problem has no function `model`. Give the whole problem, such as a "
+                "hmip_lab.Problem, and not one of its functions."
+            )
         if parts["sample"] is not None and not callable(parts["sample"]):
             raise InputError("The problem's `sample` must be a function of a NumPy generator.")
         upper = [parts["upper"]] if isinstance(parts["upper"], str) else parts["upper"]

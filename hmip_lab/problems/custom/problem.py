@@ -98,9 +98,9 @@ class CustomProblem(GenericProblem[CustomSettings]):
         return checked_draw(self.definition.sample(rng), self.theta_size)
 
     def model_of(self, theta: Floats) -> Model:
-        model = self._built(theta)
+        first, model = self._first_model, self._built(theta)
         try:
-            model = aligned(model, self._first_model)
+            model = aligned(model, first)
         except InputError as error:
             raise InputError(f"Every θ must give a model of one structure, but {error}") from None
         model.require_finite()
