@@ -62,7 +62,7 @@ def change(path, statement):
 def test_an_instance_depends_on_its_seed_split_and_number_alone(problem):
     assert np.array_equal(*(sample_thetas(problem, 0, "eval", count)[:3] for count in (3, 9)))
     firsts = [sample_thetas(problem, seed, name, 2)[:, 0] for seed in (0, 1) for name in STREAMS]
-    assert len(set(np.ravel(firsts))) == 20
+    assert len(set(np.ravel(firsts))) == np.size(firsts)
 
 
 def test_labels_hold_the_optimum_or_their_gap(problem, label):
