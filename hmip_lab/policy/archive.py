@@ -14,7 +14,7 @@ from pydantic import Field
 
 from hmip_lab.bounds.drift import DriftDetector
 from hmip_lab.data.splits import sample_thetas
-from hmip_lab.errors import InputError
+from hmip_lab.errors import InputError, SolveError
 from hmip_lab.files.atomic import atomic_write
 from hmip_lab.policy.calibration import Calibration, InputKind
 from hmip_lab.policy.hierarchy import Hierarchy, PolicySettings
@@ -87,6 +87,8 @@ def read_policy(path: Path, definition: object = None) -> tuple[Hierarchy, Calib
         reason = error.strerror or "it is damaged"
     except InputError as error:
         reason = str(error).rstrip(".")
+    except SolveError:  # a solver's fault, and not the file's
+        raise
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError):
         reason = "it is truncated, damaged, or not a policy file"
     except KeyError as error:

@@ -77,7 +77,7 @@ class Sizes:
                 "knapsack_multi": Runs(4, 4),
                 "production": Runs(5, 15),
                 "scheduling": Runs(6, 5),
-                "routing": Runs(3, 12),
+                "routing": Runs(3, 18),
                 "routing_euclid": Runs(2, 30),
             },
             dict.fromkeys(TARGETS, Runs(1, 0.5)),

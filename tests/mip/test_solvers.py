@@ -9,6 +9,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
+import highspy
 import joblib
 import numpy as np
 import pytest
@@ -19,6 +20,7 @@ from hmip_lab.mip.builder import ModelBuilder
 from hmip_lab.mip.model import Rows
 from hmip_lab.mip.result import Options, Status
 from hmip_lab.mip.solvers import SOLVERS, gurobi_licence, require_usable, resolve, solve
+from hmip_lab.mip.solvers.session import Session
 
 INF = math.inf
 
@@ -566,3 +568,15 @@ except InputError as error:
     chosen, message = run_python(code, GRB_LICENSE_FILE=str(tmp_path / "gurobi.lic")).splitlines()
     assert chosen == "highs"
     assert "no usable licence" in message and "solver=highs" in message
+
+
+def test_a_session_works_after_the_caller_ran_highs_on_more_threads():
+    def use_both():
+        own = highspy.Highs()
+        own.silent()
+        own.setOptionValue("threads", 2)
+        own.minimize(own.addVariable(0, 1))
+        return Session(dense([-1, -2], [[1, 1]], upper=1)).relax().bound
+
+    with ThreadPoolExecutor(1) as thread:  # HiGHS keeps that number for each thread
+        assert thread.submit(use_both).result() == -2

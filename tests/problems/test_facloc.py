@@ -259,3 +259,12 @@ def test_every_published_optimum_is_reached(public_data):
         result = FAMILY.solve_exactly(instance, "highs", Options())
         assert result.status == Status.OPTIMAL
         assert result.objective == pytest.approx(float(row["value"]), abs=2e-3), row["file"]
+
+
+@pytest.mark.parametrize("change", ["problem.ratio=20", "problem.transport_cost=100"])
+def test_where_capacity_is_ample_the_search_is_as_good_as_plain_steps(change):
+    problem, rng = problem_of("facloc", "scale=default", change), np.random.default_rng(0)
+    instances = [problem.instance(problem.sample(rng)) for _ in range(20)]
+    guides = [[problem.guide_type(i, Recipe(revision=r)) for i in instances] for r in (1, 2)]
+    plain, ours = (sum(g.search(np.zeros(g.size), 20).objective for g in each) for each in guides)
+    assert ours <= plain * 1.0005

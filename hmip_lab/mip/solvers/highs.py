@@ -55,6 +55,13 @@ def run(model: Model, options: Options, budget: Budget, tight: bool) -> Outcome:
     return solve_round(model, options)[0]
 
 
+def run_here(highs: highspy.Highs) -> None:
+    """Run in the caller's thread, whose number of HiGHS threads the caller may have fixed."""
+    if highs.run() == highspy.HighsStatus.kError:
+        highs.setOptionValue("threads", 0)  # whatever it is
+        highs.run()
+
+
 def _configure(highs: highspy.Highs, options: Options, tight: bool, keep_incumbents: bool) -> None:
     settings: dict[str, Any] = {
         "output_flag": False,

@@ -8,7 +8,7 @@ import numpy as np
 
 from hmip_lab.arrays import Floats
 from hmip_lab.mip.model import Model
-from hmip_lab.mip.solvers.highs import load
+from hmip_lab.mip.solvers.highs import load, run_here
 
 GAP = 1e-7
 
@@ -36,7 +36,7 @@ class Session:
 
     def relax(self) -> Point:
         self._set(solve_relaxation=True, objective_bound=math.inf)
-        self._highs.run()
+        run_here(self._highs)
         if self._highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             return Point(None, math.inf if self._is_infeasible() else -math.inf)
         solution, objective = self._highs.getSolution(), self._highs.getObjectiveValue()
@@ -47,7 +47,7 @@ class Session:
             return self.relax()
         self._highs.clearSolver()  # or the last solution would be taken as a start
         self._set(solve_relaxation=False, mip_max_nodes=nodes, objective_bound=float(cutoff))
-        self._highs.run()
+        run_here(self._highs)
         info = self._highs.getInfo()
         if info.primal_solution_status != highspy.kSolutionStatusFeasible:
             return Point(None, cutoff if self._is_infeasible() else -math.inf)

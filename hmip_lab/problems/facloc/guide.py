@@ -24,6 +24,7 @@ from hmip_lab.problems.instance import Answer
 PRICE_UNIT = 0.25  # an output of 1 moves a price by this share of the mean prior price
 SETTLING_STEPS = 200
 STEP_SHARE = 0.6  # of the effort goes to price steps, the rest to swaps
+SCARCE = 2.0  # times the demand, in the sites that clients favour
 COMMON_WEIGHT = 100.0  # how much further a step moves the prices' common level
 
 
@@ -35,7 +36,7 @@ class FacilityGuide(Guide[FacilityInstance]):
                 f"The instance is infeasible: all demand must be served, but it is "
                 f"{instance.demand.sum():.6g} and all capacity is {instance.capacity.sum():.6g}."
             )
-        self._prior_prices, mean_price, demand = prior_prices(
+        self._prior_prices, mean_price, demand, favoured = prior_prices(
             instance.fixed_cost,
             instance.capacity,
             instance.demand,
@@ -45,7 +46,9 @@ class FacilityGuide(Guide[FacilityInstance]):
         self._price_unit = PRICE_UNIT * mean_price or 1.0
         self._needed = demand if recipe.informed or instance.must_serve else 0.0
         self._walks = recipe.revision >= 2 and len(instance.capacity) > CORE
-        self._common_weight = COMMON_WEIGHT if recipe.revision >= 2 and self._needed else 0.0
+        # Where sites open for their place and not for their capacity, long steps overshoot.
+        is_scarce = favoured < SCARCE * self._needed and not instance.must_serve
+        self._common_weight = COMMON_WEIGHT if recipe.revision >= 2 and is_scarce else 0.0
 
     @property
     def size(self) -> int:

@@ -97,8 +97,11 @@ def _fill(
 @kernel
 def prior_prices(
     fixed_cost: Floats, capacity: Floats, demand: Floats, unit_cost: Floats, unmet_cost: float
-) -> tuple[Floats, float, float]:
-    """What a unit costs each client at its best site, were that full; the mean; and all demand."""
+) -> tuple[Floats, float, float, float]:
+    """What a unit costs each client at its best site, were that full.
+
+    Also their mean, all demand, and the capacity of those best sites.
+    """
     prices = np.empty(unit_cost.shape[1])
     prices[:] = unmet_cost
     for j in range(len(capacity)):
@@ -109,7 +112,13 @@ def prior_prices(
     total_price = total_demand = 0.0
     for i in range(len(prices)):
         total_price, total_demand = total_price + prices[i], total_demand + demand[i]
-    return prices, total_price / len(prices), total_demand
+    favoured = 0.0
+    for j in range(len(capacity)):
+        share, clients = fixed_cost[j] / capacity[j], 0
+        for i in range(len(prices)):
+            clients += unit_cost[j, i] + share <= prices[i]
+        favoured += capacity[j] if clients else 0.0
+    return prices, total_price / len(prices), total_demand, favoured
 
 
 @kernel

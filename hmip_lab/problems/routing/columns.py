@@ -9,6 +9,7 @@ import highspy
 import numpy as np
 
 from hmip_lab.arrays import Floats, Ints
+from hmip_lab.mip.solvers.highs import run_here
 from hmip_lab.problems.routing import pricing
 from hmip_lab.problems.routing.plan import Plan, Task
 from hmip_lab.problems.routing.pricing import Goal, Graph, Labels
@@ -64,7 +65,7 @@ class RouteProgram:
         halfway = (time.perf_counter() + deadline) / 2
         while (now := time.perf_counter()) < deadline:
             exact |= now > halfway
-            self._highs.run()
+            run_here(self._highs)
             duals = np.maximum(-self._unit * np.array(self._highs.getSolution().row_dual), 0.0)
             prices, floor = np.split(duals, [len(task.reward)])
             priced = self._price(task.reward - prices, floor, exact)
@@ -80,7 +81,7 @@ class RouteProgram:
 
     def shares(self) -> Floats:
         """How much of each node each vehicle serves in the program's solution."""
-        self._highs.run()
+        run_here(self._highs)
         shares = np.zeros(self._task.allowed.shape)
         weights = self._highs.getSolution().col_value[len(self._task.reward) :]
         for (v, *route), weight in zip(self._routes, weights, strict=True):

@@ -5,6 +5,7 @@ import numpy as np
 
 from hmip_lab.arrays import Bools, Floats, Ints
 from hmip_lab.errors import SolveError
+from hmip_lab.mip.solvers.highs import run_here
 
 OPTIONS = {"output_flag": False, "threads": 1, "presolve": "off", "simplex_strategy": 4}  # primal
 UNUSED = 1e-9
@@ -51,7 +52,7 @@ class Master:
 
     def solve(self) -> Floats:
         """The price of each row."""
-        self._highs.run()
+        run_here(self._highs)
         status = self._highs.getModelStatus()
         if status != highspy.HighsModelStatus.kOptimal:
             raise SolveError(f"The LP over routes is {self._highs.modelStatusToString(status)}.")
