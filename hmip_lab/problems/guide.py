@@ -16,7 +16,7 @@ InstanceT = TypeVar("InstanceT", bound=Instance)
 
 PERTURBATION = 0.1  # of the mean |ĉ|
 # A calibration holds for the very search that it saw, so a stored policy keeps its revision.
-SEARCH_REVISION = 2
+SEARCH_REVISION = 3
 
 
 class Recipe(Settings):
