@@ -1,10 +1,11 @@
 """The policy file: a zip of `manifest.json` and `.npy` arrays. It holds no pickle and no code."""
 
 import json
+import math
 import re
 import zipfile
 import zlib
-from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 from tokenize import TokenError
 from typing import Any
@@ -19,9 +20,10 @@ from hmip_lab.files.atomic import atomic_write
 from hmip_lab.policy.calibration import Calibration, InputKind
 from hmip_lab.policy.hierarchy import Hierarchy, PolicySettings
 from hmip_lab.policy.network import Network
-from hmip_lab.policy.parts import require_fitting_parts
 from hmip_lab.problems.guide import SEARCH_REVISION
+from hmip_lab.problems.problem import Problem
 from hmip_lab.problems.registry import family
+from hmip_lab.problems.stored import ANY, EXTENDED, SOME, StoredArrays
 from hmip_lab.settings import Settings
 
 FORMAT = "hmip-policy"
@@ -91,9 +93,7 @@ def read_policy(path: Path, definition: object = None) -> tuple[Hierarchy, Calib
         raise
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError):
         reason = "it is truncated, damaged, or not a policy file"
-    except KeyError as error:
-        reason = f"a part is missing: {error.args[0]}"
-    except (ValueError, IndexError, MemoryError, TokenError) as error:
+    except (ValueError, LookupError, MemoryError, TokenError) as error:
         reason = f"a part is damaged, or is not a plain array: {error}"
     raise InputError(f"Cannot load the policy {path}: {reason}.")
 
@@ -112,8 +112,8 @@ def _read_manifest(archive: zipfile.ZipFile) -> Manifest:
     return Manifest.parse(fields)
 
 
-def _read_arrays(archive: zipfile.ZipFile) -> ArrayGroups:
-    groups: ArrayGroups = defaultdict(dict)
+def _read_arrays(archive: zipfile.ZipFile) -> dict[str, StoredArrays]:
+    groups: ArrayGroups = {group: {} for group in GROUPS}
     for entry in archive.infolist():
         if entry.filename == MANIFEST or entry.filename.removesuffix("/") in GROUPS:
             continue
@@ -122,31 +122,45 @@ def _read_arrays(archive: zipfile.ZipFile) -> ArrayGroups:
             raise InputError(f"it holds {entry.filename!r}, which is no part of a policy")
         with archive.open(entry) as file:
             array = np.lib.format.read_array(file, allow_pickle=False)
-        if array.dtype.kind not in "biufSU" or (array.dtype.kind == "f" and np.isnan(array).any()):
-            raise InputError(f"{entry.filename} holds something other than numbers and names")
-        groups[place[1]][place[2]] = array
-    return groups
+        groups[place[1]][place[2]] = np.asarray(array, order="C")
+    return {group: StoredArrays(group, arrays) for group, arrays in groups.items()}
 
 
 def _assemble(
-    manifest: Manifest, groups: ArrayGroups, definition: object
+    manifest: Manifest, stored: dict[str, StoredArrays], definition: object
 ) -> tuple[Hierarchy, Calibration]:
     problem_type = family(manifest.problem.get("family"))
     settings = problem_type.settings_type.parse(manifest.problem, "problem")
-    network = Network.from_arrays(groups["network"]) if groups["network"] else None
-    problem = problem_type.restore(settings, groups["problem"], definition)
-    if manifest.version == 1:  # it has no limits of drift, but its family can draw ordinary θ
-        drift = DriftDetector.fit(sample_thetas(problem, 0, "calibration", MIGRATION_SAMPLE))
-    else:
-        drift = DriftDetector(*(groups["drift"][name] for name in ("mean", "scale", "limits")))
-    hierarchy = Hierarchy(problem, manifest.policy, manifest.quadratic, network, manifest.revision)
+    problem = problem_type.restore(settings, stored["problem"].arrays, definition)
+    problem.check_arrays(stored["problem"])
+    stored["problem"].require_all_taken()  # before the first kernel runs
+    hierarchy = Hierarchy(problem, manifest.policy, manifest.quadratic, None, manifest.revision)
+    if stored["network"].arrays:
+        guide = hierarchy.guide(problem.instance(problem.example_theta))
+        inputs = hierarchy.inputs(guide, problem.example_theta).shape
+        network = Network.restore(stored["network"], inputs, guide.size)
+        hierarchy = replace(hierarchy, network=network)
     calibration = Calibration(
         manifest.alpha,
         manifest.value_inputs,
-        Network.from_arrays(groups["predictor"]),
-        groups["calibration"]["scores"],
-        drift,
+        _predictor(manifest, stored["predictor"], problem),
+        stored["calibration"].take("scores", (ANY,), within=(0, math.inf)),
+        _drift(manifest, stored["drift"], problem),
         manifest.withholds,
     )
-    require_fitting_parts(hierarchy, calibration)
+    for group in stored.values():
+        group.require_all_taken()
     return hierarchy, calibration
+
+
+def _predictor(manifest: Manifest, stored: StoredArrays, problem: Problem) -> Network:
+    # As `value_inputs` makes them: three numbers, or θ, two more, and a solution of any length.
+    size = 3 if manifest.value_inputs == "summary" else SOME[problem.theta_size + 2 :]
+    return Network.restore(stored, stored.take("mean", (size,), np.float32).shape, outputs=1)
+
+
+def _drift(manifest: Manifest, stored: StoredArrays, problem: Problem) -> DriftDetector:
+    if manifest.version == 1:  # it has no limits of drift, but its family can draw ordinary θ
+        return DriftDetector.fit(sample_thetas(problem, 0, "calibration", MIGRATION_SAMPLE))
+    mean, scale = (stored.take(name, (problem.theta_size,)) for name in ("mean", "scale"))
+    return DriftDetector(mean, scale, stored.take("limits", (3, 2), within=EXTENDED))

@@ -1,6 +1,6 @@
 """A trained ReLU network, without torch."""
 
-from collections.abc import Mapping
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from hmip_lab.arrays import Floats, Floats32, Ints
 from hmip_lab.problems.kernels import kernel
+from hmip_lab.problems.stored import SOME, StoredArrays
 
 INPUT_CLIP = 8.0  # standard deviations; keeps a strange instance from a wild prediction
 
@@ -32,15 +33,10 @@ class Network:
     @cached_property
     def _packed(self) -> tuple[Floats32, Ints]:
         """All the numbers in a row, and each layer's inputs, outputs and rows of biases."""
-        parts, shapes, width = [self.mean, self.scale], [], len(self.mean)
-        fits = self.mean.shape == self.scale.shape == (width,)
+        parts, shapes = [self.mean, self.scale], []
         for weight, bias in zip(self.weights, self.biases, strict=True):
-            fits &= weight.shape == (width, *bias.shape[-1:])
             parts += [weight, bias]
-            shapes.append((width, bias.shape[-1], len(np.atleast_2d(bias))))
-            width = bias.shape[-1]
-        if not (fits and shapes and np.min(shapes) > 0):
-            raise ValueError("the network's layers do not fit together")
+            shapes.append((*weight.shape, len(np.atleast_2d(bias))))
         return np.concatenate([part.ravel() for part in parts], dtype=np.float32), np.array(shapes)
 
     def arrays(self) -> dict[str, np.ndarray]:
@@ -52,14 +48,19 @@ class Network:
         }
 
     @classmethod
-    def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> "Network":
-        layers = range(sum(name.startswith("weight_") for name in arrays))
-        return cls(
-            arrays["mean"],
-            arrays["scale"],
-            [arrays[f"weight_{layer}"] for layer in layers],
-            [arrays[f"bias_{layer}"] for layer in layers],
-        )
+    def restore(cls, stored: StoredArrays, inputs: tuple[int, ...], outputs: int) -> "Network":
+        """The network of `arrays`, if it turns inputs of this shape into so many numbers."""
+        *rows, width = inputs
+        mean, scale = (stored.take(name, (width,), np.float32) for name in ("mean", "scale"))
+        last = max(sum(name.startswith("weight_") for name in stored.arrays) - 1, 0)
+        weights, biases = [], []
+        for layer in range(last + 1):
+            after = SOME if layer < last else outputs // math.prod(rows)
+            weights.append(stored.take(f"weight_{layer}", (width, after), np.float32))
+            width, name = weights[-1].shape[1], f"bias_{layer}"
+            by_row = np.ndim(stored.arrays.get(name, 0)) > 1
+            biases.append(stored.take(name, (*rows, width) if by_row else (width,), np.float32))
+        return cls(mean, scale, weights, biases)
 
 
 @kernel

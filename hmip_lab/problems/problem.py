@@ -20,6 +20,7 @@ from hmip_lab.mip.result import Options, Result
 from hmip_lab.mip.solvers import solve
 from hmip_lab.problems.guide import Guide, InstanceT, Recipe
 from hmip_lab.problems.instance import Answer
+from hmip_lab.problems.stored import StoredArrays
 from hmip_lab.settings import Settings
 
 START_EFFORT = 100
@@ -65,6 +66,9 @@ class Problem(ABC, Generic[SettingsT, InstanceT]):
     def generate(cls, settings: SettingsT) -> dict[str, np.ndarray]:
         """Draw, or read from `settings.file`, all that does not depend on θ."""
         return {}
+
+    def check_arrays(self, stored: StoredArrays) -> None:
+        """Take each array of `generate` from a policy's file, before any kernel runs on it."""
 
     @property
     @abstractmethod

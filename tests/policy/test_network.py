@@ -1,4 +1,3 @@
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -32,5 +31,3 @@ def test_shapes_that_do_not_fit_are_refused():
     for shape in [(3, 5), (2, 6), (6, 3)]:
         with pytest.raises(ValueError, match="network takes"):
             network(np.zeros(shape))
-    with pytest.raises(ValueError, match="do not fit"):
-        replace(network, weights=network.weights[::-1])(np.zeros((3, 6)))

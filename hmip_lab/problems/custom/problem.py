@@ -16,7 +16,9 @@ from hmip_lab.problems.custom.definition import Definition
 from hmip_lab.problems.custom.thetas import checked_draw, history_arrays
 from hmip_lab.problems.generic.base import GenericProblem, engine_arrays
 from hmip_lab.problems.generic.naming import aligned, marked, upper_first
+from hmip_lab.problems.generic.steps import check_steps
 from hmip_lab.problems.problem import ProblemSettings
+from hmip_lab.problems.stored import SOME, StoredArrays
 
 EXAMPLES = 16
 WITNESSES = 3  # of those, built again when a policy is loaded
@@ -70,10 +72,19 @@ class CustomProblem(GenericProblem[CustomSettings]):
                 "its problem is written in Python, and a policy holds no code. Name the problem: "
                 "Policy.load(path, problem=...), or --problem FILE.py"
             )
-        problem = cls(settings, arrays, Definition(source))
-        if not problem._gives_the_same_models():
+        return cls(settings, arrays, Definition(source))
+
+    def check_arrays(self, stored: StoredArrays) -> None:
+        count, size = stored.take("witnesses", (SOME, SOME)).shape
+        stored.take("names", (SOME,), np.str_)
+        stored.take("signatures", (count, len(_signature(self._first_model))))
+        if not self._gives_the_same_models():
             raise InputError("the problem given is not the one that it was trained on. Train again")
-        return problem
+        check_steps(stored, int(self._first_model.is_upper.sum()))
+        if "history" in self.arrays:
+            stored.take("history", (SOME, size))
+        if "theta_names" in self.arrays:
+            stored.take("theta_names", (size,), np.str_)
 
     @property
     def theta_size(self) -> int:

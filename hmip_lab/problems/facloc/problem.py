@@ -19,6 +19,7 @@ from hmip_lab.problems.instance import Answer
 from hmip_lab.problems.kernels.linear import scale_by_theta
 from hmip_lab.problems.perturbed import PerturbedSettings
 from hmip_lab.problems.problem import Problem
+from hmip_lab.problems.stored import NONNEGATIVE, SOME, StoredArrays
 from hmip_lab.settings import Range
 
 REDRAW_LIMIT = 1000
@@ -64,6 +65,21 @@ class FacilityLocation(Problem[FacilitySettings, FacilityInstance]):
         if base.layout is not None:
             arrays |= {"site_points": base.layout.sites, "client_points": base.layout.clients}
         return arrays
+
+    def check_arrays(self, stored: StoredArrays) -> None:
+        settings = self.settings
+        sites = len(stored.take("capacity", (SOME,), within=NONNEGATIVE))
+        size = len(stored.take("varying", (SOME,), within=NONNEGATIVE))
+        clients, extra = divmod(size - sites, sites + 1)
+        stored.require("varying", clients > 0 and not extra, "does not fit capacity.npy")
+        stored.require("varying", self.arrays["varying"][sites:][:clients], "has a demand of 0")
+        stored.take("weights", (self.theta_size, size), np.float32)
+        side_rows = settings.side_rows if settings.file is None else 0
+        stored.take("side_matrix", (side_rows, sites), within=NONNEGATIVE)
+        stored.take("side_limit", (side_rows,), within=NONNEGATIVE)
+        if settings.file is None:
+            stored.take("site_points", (sites, 2))
+            stored.take("client_points", (clients, 2))
 
     @classmethod
     def read(cls, path: Path) -> FacilityInstance:

@@ -1,22 +1,29 @@
 """The family of a user's model files. A policy keeps all it needs of them."""
 
-from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from hmip_lab.arrays import Floats
-from hmip_lab.errors import InputError, SolveError
+from hmip_lab.errors import InputError
 from hmip_lab.files.names import split_name
 from hmip_lab.mip.formats.smps import SMPS_SUFFIXES, read_smps
+from hmip_lab.mip.formats.two_stage import TwoStage
 from hmip_lab.mip.model import Model
 from hmip_lab.problems.files.folder import READERS, folder_arrays, listed, matched
-from hmip_lab.problems.files.scenarios import scenario_arrays, stored_program, with_scenarios
-from hmip_lab.problems.files.template import Template
+from hmip_lab.problems.files.scenarios import (
+    check_program,
+    scenario_arrays,
+    stored_program,
+    with_scenarios,
+)
+from hmip_lab.problems.files.template import Template, check_template
 from hmip_lab.problems.generic.base import GenericProblem
 from hmip_lab.problems.generic.instance import GenericInstance
+from hmip_lab.problems.generic.steps import check_steps
 from hmip_lab.problems.problem import ProblemSettings
+from hmip_lab.problems.stored import ANY, SOME, StoredArrays
 
 CORE_SUFFIXES = (".cor", ".core")
 
@@ -30,11 +37,6 @@ class FilesProblem(GenericProblem[FilesSettings]):
     settings_type = FilesSettings
     model_suffixes = (*READERS, *SMPS_SUFFIXES)
     origin_keys = ("path", "upper")
-
-    def __init__(self, settings: FilesSettings, arrays: Mapping[str, np.ndarray]) -> None:
-        super().__init__(settings, arrays)
-        self._template = Template(self.arrays)
-        self._program = stored_program(self.arrays)
 
     @classmethod
     def generate(cls, settings: FilesSettings) -> dict[str, np.ndarray]:
@@ -57,6 +59,18 @@ class FilesProblem(GenericProblem[FilesSettings]):
             raise InputError("Drop problem.upper: in SMPS the first stage is the upper level.")
         return scenario_arrays(path)
 
+    def check_arrays(self, stored: StoredArrays) -> None:
+        check_template(stored)
+        first = self._template.first
+        first.require_finite()
+        check_steps(stored, int(first.is_upper.sum()))
+        if "core_names" in self.arrays:
+            check_program(stored)
+        else:
+            count = len(stored.take("thetas", (SOME, self.theta_size)))
+            solved = len(stored.take("solved", (ANY,), np.int64, (0, count - 1)))
+            stored.take("solutions", (solved, len(first.cost)) if solved else (0,))
+
     @property
     def theta_size(self) -> int:
         return self._template.size
@@ -76,7 +90,7 @@ class FilesProblem(GenericProblem[FilesSettings]):
         chosen = rng.choice(len(weights), len(weights), p=weights / weights.sum())
         theta = self._template.theta_of(with_scenarios(self._program, chosen))
         if theta is None:
-            raise SolveError("A draw of scenarios does not fit the model that they came from.")
+            raise InputError("A draw of scenarios does not fit the model that they came from.")
         return theta
 
     def model_of(self, theta: Floats) -> Model:
@@ -104,6 +118,14 @@ class FilesProblem(GenericProblem[FilesSettings]):
         else:
             raise InputError(f"{path}: a model file must end in .mps, .lp or .cor.")
         return self.instance_of(matched(model, reference, path, "the policy's model"))
+
+    @cached_property
+    def _template(self) -> Template:
+        return Template(self.arrays)
+
+    @cached_property
+    def _program(self) -> TwoStage | None:
+        return stored_program(self.arrays)
 
     @cached_property
     def _solutions(self) -> dict[bytes, Floats]:

@@ -11,6 +11,7 @@ from hmip_lab.mip.formats.two_stage import TwoStage
 from hmip_lab.mip.model import Model, Rows
 from hmip_lab.problems.files.template import template_arrays
 from hmip_lab.problems.generic.base import engine_arrays
+from hmip_lab.problems.stored import ANY, EXTENDED, NONNEGATIVE, SOME, StoredArrays
 
 PROGRAM_FIELDS = ("second_rows", "probabilities", "entries", "values")
 CORE_FIELDS = ("cost", "col_lower", "col_upper", "integer", "is_upper")
@@ -36,6 +37,29 @@ def scenario_arrays(path: Path) -> dict[str, np.ndarray]:
         "core_row_names": np.array(list(core.row_names), str),
         "core_offset": np.array(core.offset),
     }
+
+
+def check_program(stored: StoredArrays) -> None:
+    columns = len(stored.take("core_names", (SOME,), np.str_))
+    rows = len(stored.take("core_row_names", (SOME,), np.str_))
+    stored.take("core_cost", (columns,))
+    stored.take("core_offset", ())
+    for field in ("col_lower", "col_upper"):
+        stored.take(f"core_{field}", (columns,), within=EXTENDED)
+    for field in ("integer", "is_upper"):
+        stored.take(f"core_{field}", (columns,), np.bool_)
+    stored.take("core_sides", (2, rows), within=EXTENDED)
+    nonzeros = len(stored.take("core_data", (ANY,)))
+    stored.take("core_indices", (nonzeros,), np.signedinteger, (0, columns - 1))
+    starts = stored.take("core_indptr", (rows + 1,), np.signedinteger, (0, nonzeros))
+    in_order = starts[0] == 0 and starts[-1] == nonzeros and (np.diff(starts) >= 0).all()
+    stored.require("core_indptr", in_order, "is out of order")
+    stored.take("program_second_rows", (rows,), np.bool_)
+    entries = stored.take("program_entries", (SOME, 2), np.int64, (-1, max(rows, columns)))
+    stored.require("program_entries", entries < (rows, columns), "points outside the core")
+    probabilities = stored.take("program_probabilities", (SOME,), within=NONNEGATIVE)
+    stored.require("program_probabilities", probabilities.any(), "is all zeros")
+    stored.take("program_values", (len(probabilities), len(entries)), within=EXTENDED)
 
 
 def stored_program(arrays: Mapping[str, np.ndarray]) -> TwoStage | None:

@@ -9,6 +9,7 @@ from scipy import sparse
 from hmip_lab.arrays import Floats, Ints
 from hmip_lab.errors import InputError
 from hmip_lab.mip.model import Model, Rows
+from hmip_lab.problems.stored import ANY, EXTENDED, SOME, StoredArrays
 
 ENDLESS = 1e9  # in θ, a bound or side of this size is none at all
 COST, LOWER, UPPER, ROW_LOWER, ROW_UPPER, ENTRY, CONSTANT = range(7)
@@ -125,6 +126,24 @@ def template_arrays(models: Sequence[Model], place: str) -> dict[str, np.ndarray
         name = Template(arrays).theta_names[arrays["fillers"][gap]]
         raise InputError(f"{name} varies in {place} and reaches {ENDLESS:g}. Use larger units.")
     return arrays
+
+
+def check_template(stored: StoredArrays) -> None:
+    columns = len(stored.take("names", (SOME,), np.str_))
+    rows = len(stored.take("row_names", (ANY,), np.str_))
+    stored.take("integer", (columns,), np.bool_)
+    is_upper = stored.take("is_upper", (columns,), np.bool_)
+    in_front = np.arange(columns) < max(is_upper.sum(), 1)
+    stored.require("is_upper", is_upper == in_front, "does not start with the upper variables")
+    stored.take("maximize", (), np.bool_)
+    pattern = stored.take("pattern", (ANY,), np.int64, (0, rows * columns - 1))
+    stored.require("pattern", np.diff(pattern) > 0, "is out of order")
+    size = _ends(columns, rows, len(pattern))[-1] + 1
+    stored.take("numbers", (size,), within=EXTENDED)
+    gaps = stored.take("gaps", (SOME,), np.int64, (0, size - 1))
+    stored.require("gaps", np.diff(gaps) > 0, "is out of order")
+    fillers = stored.take("fillers", gaps.shape, np.int64, (0, len(gaps) - 1))
+    stored.require("fillers", np.bincount(fillers), "skips an entry of θ")
 
 
 def _ends(columns: int, rows: int, entries: int) -> Ints:

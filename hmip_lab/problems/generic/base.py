@@ -25,7 +25,8 @@ MORE_CHECKS = 2
 class GenericProblem(Problem[SettingsT, GenericInstance]):
     """A subclass gives `model_of`, `theta_size`, `sample` and `generate`.
 
-    The arrays that `generate` returns must include those of `engine_arrays`.
+    The arrays that `generate` returns must include those of `engine_arrays`, and `check_arrays`
+    must call `check_steps` for them.
     """
 
     guide_type = GenericGuide

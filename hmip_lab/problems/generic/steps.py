@@ -8,6 +8,7 @@ from scipy import sparse
 from hmip_lab.arrays import Floats
 from hmip_lab.mip.model import Model
 from hmip_lab.mip.solvers import solve
+from hmip_lab.problems.stored import POSITIVE, StoredArrays
 
 MOST_STEPS = 16  # a continuous variable, or an integer of a wider range, gets a grid of this many
 
@@ -53,6 +54,12 @@ def step_arrays(examples: Sequence[Model]) -> dict[str, np.ndarray]:
     width = np.where(integer, np.ceil(span / MOST_STEPS), span / MOST_STEPS)
     counts = np.ceil(span / width - 1e-9).astype(np.int64)
     return {"step_least": least, "step_width": width, "step_counts": counts}
+
+
+def check_steps(stored: StoredArrays, upper_count: int) -> None:
+    stored.take("step_least", (upper_count,))
+    stored.take("step_width", (upper_count,), within=POSITIVE)
+    stored.take("step_counts", (upper_count,), np.int64, (1, MOST_STEPS))
 
 
 def implied_bounds(model: Model) -> tuple[Floats, Floats]:

@@ -17,6 +17,7 @@ from hmip_lab.problems.knapsack.reader import read_pisinger
 from hmip_lab.problems.knapsack.upper import UpperRow
 from hmip_lab.problems.perturbed import PerturbedSettings
 from hmip_lab.problems.problem import Problem
+from hmip_lab.problems.stored import NONNEGATIVE, SOME, StoredArrays
 
 
 class KnapsackSettings(PerturbedSettings):
@@ -55,6 +56,15 @@ class Knapsack(Problem[KnapsackSettings, KnapsackInstance]):
             "upper_weight": upper_weight,
             "upper_capacity": upper_capacity.reshape(1),
         }
+
+    def check_arrays(self, stored: StoredArrays) -> None:
+        knapsacks, rows, items = stored.take("weight", (SOME, SOME, SOME), within=NONNEGATIVE).shape
+        stored.take("capacity", (knapsacks, rows), within=NONNEGATIVE)
+        stored.take("upper_weight", (knapsacks,), within=NONNEGATIVE)
+        stored.take("upper_capacity", (1,), within=NONNEGATIVE)
+        stored.take("mixing", (self.theta_size, knapsacks * items), np.float32)
+        if self.settings.file is not None:
+            stored.take("base_profit", (knapsacks * items,), within=NONNEGATIVE)
 
     @classmethod
     def read(cls, path: Path) -> KnapsackInstance:

@@ -19,6 +19,7 @@ from hmip_lab.problems.production.guide import ProductionGuide
 from hmip_lab.problems.production.instance import ProductionInstance
 from hmip_lab.problems.production.menu import Market
 from hmip_lab.problems.production.technology import Technology
+from hmip_lab.problems.stored import NONNEGATIVE, StoredArrays
 from hmip_lab.settings import Range
 
 BUNDLE_LIMIT = 4096
@@ -96,6 +97,27 @@ class Production(Problem[ProductionSettings, ProductionInstance]):
             "varying": varying,
             "weights": weights.astype(np.float32),
         }
+
+    def check_arrays(self, stored: StoredArrays) -> None:
+        settings = self.settings
+        factories, kinds, activities = settings.factories, settings.resources, settings.activities
+        ranged, size = 1 + kinds, 1 + kinds + activities
+        rows = stored.take("rows", (factories, ranged, size))
+        signs = np.hstack([-np.eye(ranged), np.ones((ranged, activities))])
+        signs[0] *= -1
+        stored.require("rows", (np.sign(rows) == signs) & (rows % 1 == 0), "is no technology")
+        # Outputs and resources serve as indices.
+        bundles, most = (settings.resource_limit + 1) ** kinds, -rows[:, 0, ranged:].sum(axis=1)
+        reach = stored.take("reach", (factories, bundles), np.int64, NONNEGATIVE)
+        in_reach = (reach <= reach[:, -1:]) & (reach <= settings.run_limit * most[:, None])
+        stored.require("reach", in_reach, "is beyond what a factory can make")
+        limits = stored.take("limits", (factories, size))
+        stated = [settings.resource_limit] * kinds + [settings.run_limit] * activities
+        stored.require("limits", limits[:, 1:] == stated, "does not fit the settings")
+        stored.require("limits", limits[:, 0] == reach[:, -1], "does not fit reach.npy")
+        stored.take("supply", (kinds,), within=NONNEGATIVE)
+        stored.take("varying", (factories * size + 1,), within=NONNEGATIVE)
+        stored.take("weights", (self.theta_size, factories * size + 1), np.float32)
 
     def lesson(self, instance: ProductionInstance, effort: int) -> Answer:
         return ProductionGuide(instance, Recipe()).lesson(effort)

@@ -19,6 +19,7 @@ from hmip_lab.problems.routing.guide import RoutingGuide
 from hmip_lab.problems.routing.instance import RoutingInstance
 from hmip_lab.problems.routing.layout import common_layout, follow
 from hmip_lab.problems.routing.reader import read_top
+from hmip_lab.problems.stored import NONNEGATIVE, SOME, StoredArrays
 from hmip_lab.settings import Range
 
 # Not kept by the problem, of which a labelling worker gets a new copy with every task.
@@ -52,6 +53,17 @@ class Routing(Problem[RoutingSettings, RoutingInstance]):
             arrays["reward"] = base.reward
             weights *= settings.spread / np.linalg.norm(weights, axis=0)
         return arrays | {"weights": weights.astype(np.float32)}
+
+    def check_arrays(self, stored: StoredArrays) -> None:
+        settings = self.settings
+        nodes = stored.take("weights", (self.theta_size, SOME), np.float32).shape[1]
+        stored.take("distance", (nodes + 2, nodes + 2), within=NONNEGATIVE)
+        vehicles = len(stored.take("capacity", (SOME,), within=NONNEGATIVE))
+        stored.take("fuel", (vehicles,), within=NONNEGATIVE)
+        if settings.file is not None:
+            stored.take("reward", (nodes,), within=NONNEGATIVE)
+        if settings.file is not None or settings.roads == "plane":
+            stored.take("points", (nodes + 2, 2))
 
     @classmethod
     def read(cls, path: Path) -> RoutingInstance:
