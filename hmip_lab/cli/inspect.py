@@ -15,10 +15,10 @@ from hmip_lab.files.text import read_text
 from hmip_lab.mip.formats import read_lp, read_mps
 from hmip_lab.mip.formats.smps import SMPS_SUFFIXES, read_extensive
 from hmip_lab.mip.model import Model
+from hmip_lab.mip.naming import marked
 from hmip_lab.mip.result import Options, Result
 from hmip_lab.mip.solvers import resolve, solve
-from hmip_lab.problems.generic.naming import marked
-from hmip_lab.problems.generic.suggestion import describe_split, suggest_upper
+from hmip_lab.mip.suggestion import describe_split, suggest_upper
 
 MODEL_READERS = {"mps": read_mps, "lp": read_lp, "smps": read_extensive}
 

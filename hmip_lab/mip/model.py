@@ -64,6 +64,19 @@ class Model:
         col_lower[self.is_upper] = col_upper[self.is_upper] = upper_values
         return replace(self, col_lower=col_lower, col_upper=col_upper)
 
+    def piece(self, columns: Ints, rows: Ints) -> "Model":
+        """These columns and rows in this order, without names, a constant or lazy rows."""
+        return Model(
+            self.cost[columns],
+            Rows(self.rows.matrix[rows][:, columns], self.rows.lower[rows], self.rows.upper[rows]),
+            self.col_lower[columns],
+            self.col_upper[columns],
+            self.integer[columns],
+            self.is_upper[columns],
+            names=[""] * len(columns),
+            row_names=[""] * len(rows),
+        )
+
     def blocks(self) -> list[Ints]:
         """The groups of lower variables that no row links once the upper ones are fixed."""
         from scipy.sparse.csgraph import connected_components  # slow to import

@@ -12,9 +12,9 @@ from hmip_lab.cli.config import Plan
 from hmip_lab.data.labels import ExactLabeller
 from hmip_lab.errors import InputError
 from hmip_lab.mip.formats import read_lp, write_mps, write_solution
+from hmip_lab.mip.naming import reordered
 from hmip_lab.mip.result import Options, Status
 from hmip_lab.mip.solvers import solve
-from hmip_lab.problems.generic.naming import selected
 from hmip_lab.problems.registry import create_problem
 from hmip_lab.training.examples import Example
 from hmip_lab.training.losses import create_loss
@@ -45,7 +45,7 @@ def test_theta_is_what_varies_whatever_a_files_order_or_format(folder):
     assert before.theta_names[0] == "cost[open_north]" and before.theta_names[-1] == "rhs[demand_e]"
     assert before.theta_size == 4 + 5
     model, rng = read_lp(folder / "week_2.lp"), np.random.default_rng(0)
-    shuffled = selected(model, rng.permutation(len(model.cost)), rng.permutation(len(model.rows)))
+    shuffled = reordered(model, rng.permutation(len(model.cost)), rng.permutation(len(model.rows)))
     write_mps(shuffled, folder / "week_2.lp")
     (folder / "week_2.MPS.gz").write_bytes(gzip.compress((folder / "week_2.lp").read_bytes()))
     (folder / "week_2.lp").unlink()

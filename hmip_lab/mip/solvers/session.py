@@ -1,4 +1,4 @@
-"""One HiGHS model that stays alive, for many solves that differ in sides, bounds or costs."""
+"""One HiGHS model that stays alive, for many solves that differ in the sides of its rows."""
 
 import math
 from typing import NamedTuple

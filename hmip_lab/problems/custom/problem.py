@@ -12,10 +12,10 @@ from hmip_lab.arrays import Floats
 from hmip_lab.errors import InputError
 from hmip_lab.mip.adapters import to_model
 from hmip_lab.mip.model import Model
+from hmip_lab.mip.naming import aligned, marked, upper_first
 from hmip_lab.problems.custom.definition import Definition
 from hmip_lab.problems.custom.thetas import checked_draw, history_arrays
 from hmip_lab.problems.generic.base import GenericProblem, engine_arrays
-from hmip_lab.problems.generic.naming import aligned, marked, upper_first
 from hmip_lab.problems.generic.steps import check_steps
 from hmip_lab.problems.problem import ProblemSettings
 from hmip_lab.problems.stored import SOME, StoredArrays
@@ -111,7 +111,7 @@ class CustomProblem(GenericProblem[CustomSettings]):
     def model_of(self, theta: Floats) -> Model:
         first, model = self._first_model, self._built(theta)
         try:
-            model = aligned(model, first)
+            model = aligned(model, first, "the first model")
         except InputError as error:
             raise InputError(f"Every θ must give a model of one structure, but {error}") from None
         model.require_finite()

@@ -13,11 +13,11 @@ from hmip_lab.errors import InputError
 from hmip_lab.files.names import split_name
 from hmip_lab.mip.formats import read_lp, read_mps, read_solution
 from hmip_lab.mip.model import Model
+from hmip_lab.mip.naming import aligned, marked, upper_first
 from hmip_lab.mip.solvers.normal_form import snapped
+from hmip_lab.mip.suggestion import describe_split, suggest_upper
 from hmip_lab.problems.files.template import Template, template_arrays
 from hmip_lab.problems.generic.base import engine_arrays
-from hmip_lab.problems.generic.naming import aligned, marked, upper_first
-from hmip_lab.problems.generic.suggestion import describe_split, suggest_upper
 
 log = logging.getLogger(__name__)
 
@@ -37,10 +37,9 @@ def listed(folder: Path, *suffixes: str) -> list[Path]:
 
 def matched(model: Model, reference: Model, path: Path, other: str) -> Model:
     try:
-        return aligned(model, reference)
+        return aligned(model, reference, other)
     except InputError as error:
-        reason = str(error).replace("the first model", other)
-        raise InputError(f"{path} has another structure: {reason}") from None
+        raise InputError(f"{path} has another structure: {error}") from None
 
 
 def folder_arrays(folder: Path, patterns: list[str] | None) -> dict[str, np.ndarray]:

@@ -8,7 +8,6 @@ import numpy as np
 
 from hmip_lab.arrays import Floats, Ints
 from hmip_lab.mip.model import Model
-from hmip_lab.problems.generic.parts import piece
 
 UPPER = -1  # the block of the upper variables, and of the rows that hold no others
 
@@ -44,14 +43,14 @@ class Folded:
         columns, rows = (np.argsort(blocks, kind="stable") for blocks in partition)
         size = partition.of_column.max() + 2
         widths, heights = (np.bincount(blocks + 1, minlength=size) for blocks in partition)
-        model = piece(model, columns, rows)
+        model = model.piece(columns, rows)
         model.rows.matrix.sort_indices()
         twin = _first_equal(model, widths, heights)
         kept = twin == np.arange(size)
         if not kept.all():
             copies = np.bincount(twin, minlength=size).repeat(widths)
             own = [np.flatnonzero(kept.repeat(counts)) for counts in (widths, heights)]
-            model = piece(replace(model, cost=model.cost * copies), *own)
+            model = replace(model, cost=model.cost * copies).piece(*own)
             rows = rows[own[1]]
         self.model = model
         self.rows = rows  # where each is in the original

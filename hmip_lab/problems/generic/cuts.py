@@ -26,14 +26,14 @@ def cost_cut(levels: Levels, x: Floats, relaxed: float, duals: Floats) -> Cut:
     first unit. So the duals of each switch's rows are chosen anew for the switch flipped.
     """
     lower, links = levels.bottom.model, levels.links_by_variable
-    slopes, shift, matrix = -(links @ duals), levels.links @ x, lower.rows.matrix
+    slopes, matrix = -(links @ duals), lower.rows.matrix
     _lift(
         slopes,
         x,
         levels.switches & ((x == 0) | (x == 1)),
         (links.indptr.astype(np.int64), links.indices.astype(np.int64), links.data),
         (matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data),
-        (lower.col_lower, lower.col_upper, lower.rows.lower - shift, lower.rows.upper - shift),
+        (lower.col_lower, lower.col_upper, *levels.sides(x)),
         duals,
         lower.cost - duals @ matrix,
     )

@@ -10,12 +10,12 @@ from dataclasses import replace
 import numpy as np
 
 from hmip_lab.arrays import Floats
+from hmip_lab.mip.model import Rows
 from hmip_lab.mip.result import Options, Result, Status, meets
 from hmip_lab.mip.solvers import solve
 from hmip_lab.problems.generic.census import Census, has_few_decisions
 from hmip_lab.problems.generic.instance import GenericInstance
 from hmip_lab.problems.generic.levels import Levels
-from hmip_lab.problems.generic.parts import piece
 from hmip_lab.problems.generic.search import Search
 from hmip_lab.problems.instance import Answer
 
@@ -62,13 +62,13 @@ def enumerated(instance: GenericInstance, start: Answer, solver: str, options: O
 
 def _solve_blocks(levels: Levels, search: Search, x: Floats, solver: str, deadline: float) -> float:
     """Complete x by the general solver, and give a bound on its cost."""
-    lower, shift = levels.bottom.model, levels.links @ x
-    rows = replace(lower.rows, lower=lower.rows.lower - shift, upper=lower.rows.upper - shift)
-    lower, bound, values = replace(lower, rows=rows), float(levels.top.cost @ x), [x]
+    lower = levels.bottom.model
+    lower = replace(lower, rows=Rows(lower.rows.matrix, *levels.sides(x)))
+    bound, values = float(levels.top.cost @ x), [x]
     places = [np.split(np.arange(n.sum()), n.cumsum()[:-1]) for n in levels.folded.counts]
     for own_columns, own_rows in zip(*places, strict=True):
         options = Options(gap=0.0, time_limit=deadline - time.perf_counter())
-        result = solve(piece(lower, own_columns, own_rows), solver, options)
+        result = solve(lower.piece(own_columns, own_rows), solver, options)
         if result.values is None:
             return math.inf if result.status == Status.INFEASIBLE else -math.inf
         bound += result.bound

@@ -15,7 +15,7 @@ from hmip_lab.mip.solvers import solve
 from hmip_lab.mip.solvers.normal_form import normal_form
 from hmip_lab.mip.solvers.session import Session
 from hmip_lab.problems.generic.blocks import Folded, Partition
-from hmip_lab.problems.generic.parts import Parts, piece
+from hmip_lab.problems.generic.parts import Parts
 
 
 class Relaxation(NamedTuple):
@@ -42,12 +42,17 @@ class Levels:
         self.folded = folded = Folded(normal, known if known.fits(normal) else Partition.of(normal))
         self.model, self.count = folded.model, folded.upper_count
         columns, rows = np.arange(len(self.model.cost)), np.arange(len(self.model.rows))
-        self.top = piece(self.model, columns[: self.count], rows[: folded.upper_rows])
-        bottom = piece(self.model, columns[self.count :], rows[folded.upper_rows :])
+        self.top = self.model.piece(columns[: self.count], rows[: folded.upper_rows])
+        bottom = self.model.piece(columns[self.count :], rows[folded.upper_rows :])
         self.bottom = Parts(bottom, folded.counts)
         self.links = self.model.rows.matrix[folded.upper_rows :, : self.count]
         self.links_by_variable = self.links.T.tocsr()
         self.whole = Parts(self.model)
+
+    def sides(self, x: Floats) -> tuple[Floats, Floats]:
+        """The two sides of the lower rows, with the upper variables fixed at x."""
+        rows, shift = self.bottom.model.rows, self.links @ x
+        return rows.lower - shift, rows.upper - shift
 
     @cached_property
     def relaxation(self) -> Relaxation:

@@ -6,27 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from hmip_lab.arrays import Floats, Ints
-from hmip_lab.mip.model import Model, Rows
+from hmip_lab.mip.model import Model
 from hmip_lab.mip.solvers.session import Point, Session
 from hmip_lab.problems.generic.program import CompiledSession, Program
 
 ROW_LIMIT = 400  # of a compiled block; beyond it a sparse factorisation beats a dense inverse
 INVERSE_LIMIT = 3e7  # entries of all the inverses
-
-
-def piece(model: Model, columns: Ints, rows: Ints) -> Model:
-    """These columns and rows, without names or a constant."""
-    matrix = model.rows.matrix[rows][:, columns]
-    return Model(
-        model.cost[columns],
-        Rows(matrix, model.rows.lower[rows], model.rows.upper[rows]),
-        model.col_lower[columns],
-        model.col_upper[columns],
-        model.integer[columns],
-        model.is_upper[columns],
-        names=[""] * len(columns),
-        row_names=[""] * len(rows),
-    )
 
 
 class Parts:
@@ -46,7 +31,7 @@ class Parts:
             blocks = np.arange(len(rows))
             for group in [blocks[small]] * bool(small.any()) + list(blocks[~small, None]):
                 own = [np.flatnonzero(np.isin(blocks, group).repeat(n)) for n in (columns, rows)]
-                parts = Parts(piece(model, *own), (columns[group], rows[group]))
+                parts = Parts(model.piece(*own), (columns[group], rows[group]))
                 self._pieces.append((own[0], own[1], parts))
 
     def session(self, **changes: Floats) -> "Solver":
@@ -72,6 +57,9 @@ class SplitSession:
         return self._joined(None)
 
     def branch(self, nodes: int, cutoff: float = math.inf) -> Point:
+        """The cutoff only permits giving up, and this never does. Sharing it out among the parts
+        would change their searches, and so the answers of stored policies.
+        """
         return self._joined(nodes)
 
     def _joined(self, nodes: int | None) -> Point:

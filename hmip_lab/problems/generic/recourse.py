@@ -18,10 +18,9 @@ SHOWN = 5
 def stranded_decision(instance: GenericInstance, rng: np.random.Generator) -> str | None:
     """Describe a decision that keeps the upper rows, yet has no completion."""
     levels, model = instance.levels, instance.model()
-    session, rows = levels.bottom.session(), levels.bottom.model.rows
+    session = levels.bottom.session()
     for x in _decisions(instance, rng):
-        shift = levels.links @ x
-        session.set_sides(rows.lower - shift, rows.upper - shift)
+        session.set_sides(*levels.sides(x))
         point = session.relax()
         if point.bound < math.inf and levels.bottom.is_compiled:
             point = session.branch(1)

@@ -176,8 +176,7 @@ class Search:
         return min(self.floors.values(), default=math.inf)
 
     def _move_to(self, x: Floats) -> None:
-        rows, shift = self._levels.bottom.model.rows, self._levels.links @ x
-        self._lower.set_sides(rows.lower - shift, rows.upper - shift)
+        self._lower.set_sides(*self._levels.sides(x))
 
 
 def _any_solution(model: Model) -> Floats:

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from hmip_lab.mip.model import Model
-from hmip_lab.problems.generic.naming import marked
+from hmip_lab.mip.naming import marked
 
 MOST_GROUPS = 16
 CONTINUOUS_WEIGHT = 4  # a continuous upper variable needs a grid, so it counts as several

@@ -9,7 +9,7 @@ import numpy as np
 
 from hmip_lab.arrays import Ints
 from hmip_lab.errors import InputError
-from hmip_lab.mip.model import Model, Rows
+from hmip_lab.mip.model import Model
 
 
 def marked(model: Model, patterns: Sequence[str]) -> Model:
@@ -28,58 +28,54 @@ def marked(model: Model, patterns: Sequence[str]) -> Model:
 def upper_first(model: Model) -> Model:
     """The same model with its upper variables in front, in their own order."""
     columns = np.argsort(~model.is_upper, kind="stable")
-    return selected(model, columns, np.arange(len(model.rows)))
+    return reordered(model, columns, np.arange(len(model.rows)))
 
 
-def aligned(model: Model, reference: Model) -> Model:
+def aligned(model: Model, reference: Model, other: str) -> Model:
     """`model` in the order of `reference`, with its upper variables.
 
-    Refuses a model of another structure, by the first difference. The caller adds the place.
+    Refuses a model of another structure by the first difference, in which `other` names the
+    reference. The caller adds the place.
     """
-    columns = _positions("variable", model.names, reference.names)
-    rows = _positions("row", model.row_names, reference.row_names)
+    columns = _positions("variable", model.names, reference.names, other)
+    rows = _positions("row", model.row_names, reference.row_names, other)
     if model.maximize != reference.maximize:
         senses = ("maximises", "minimises") if model.maximize else ("minimises", "maximises")
-        raise InputError("it {}, but the first model {}.".format(*senses))
-    model = selected(model, columns, rows)
+        raise InputError(f"it {senses[0]}, but {other} {senses[1]}.")
+    model = reordered(model, columns, rows)
     for column in np.flatnonzero(model.integer != reference.integer)[:1]:
         kinds = ("integer", "continuous") if model.integer[column] else ("continuous", "integer")
         raise InputError(
-            f"the variable {model.names[column]} is {kinds[0]}, but {kinds[1]} in the first model."
+            f"the variable {model.names[column]} is {kinds[0]}, but {kinds[1]} in {other}."
         )
     return replace(model, is_upper=reference.is_upper)
 
 
-def selected(model: Model, columns: Ints, rows: Ints) -> Model:
-    """These columns and rows of a model, in this order."""
-    matrix = model.rows.matrix[rows][:, columns]
-    matrix.sum_duplicates()
-    names, row_names = list(model.names), list(model.row_names)
+def reordered(model: Model, columns: Ints, rows: Ints) -> Model:
+    """The same model, which has no lazy rows, with its columns and rows in this order."""
+    piece, names, row_names = model.piece(columns, rows), list(model.names), list(model.row_names)
+    piece.rows.matrix.sum_duplicates()
     return replace(
-        model,
-        cost=model.cost[columns],
-        rows=Rows(matrix, model.rows.lower[rows], model.rows.upper[rows]),
-        col_lower=model.col_lower[columns],
-        col_upper=model.col_upper[columns],
-        integer=model.integer[columns],
-        is_upper=model.is_upper[columns],
+        piece,
         names=[names[column] for column in columns.tolist()],
         row_names=[row_names[row] for row in rows.tolist()],
+        offset=model.offset,
+        maximize=model.maximize,
     )
 
 
-def _positions(kind: str, names: Sequence[str], wanted: Sequence[str]) -> Ints:
+def _positions(kind: str, names: Sequence[str], wanted: Sequence[str], other: str) -> Ints:
     names, wanted = list(names), list(wanted)
     if names == wanted:
         return np.arange(len(names))
     position = {name: index for index, name in enumerate(names)}
     for name in wanted:
         if name not in position:
-            raise InputError(f"it lacks the {kind} {name}, which the first model has.")
+            raise InputError(f"it lacks the {kind} {name}, which {other} has.")
     known = set(wanted)
     for index, name in enumerate(names):
         if name not in known:
-            raise InputError(f"it has the {kind} {name}, which the first model lacks.")
+            raise InputError(f"it has the {kind} {name}, which {other} lacks.")
         if position[name] != index:
             raise InputError(f"it has more than one {kind} named {name}.")
     if len(known) < len(wanted):
