@@ -1,5 +1,6 @@
 """The INPUT arguments of a command: tables of θ, and instance files."""
 
+import os
 from pathlib import Path
 from typing import NamedTuple
 
@@ -41,7 +42,8 @@ def read_tasks(problem: Problem, inputs: list[Path]) -> list[Task]:
 
 def _read_rows(problem: Problem, path: Path) -> list[Floats | InputError] | None:
     """The rows of a table, or None for an instance file."""
-    read_bytes(path)  # a missing file should not be told it is neither of two formats
+    if not os.path.exists(path) or path.is_dir():  # noqa: PTH110, since Path.exists may raise
+        read_bytes(path)  # says so, before anything is solved or a format is blamed
     suffix = split_name(path)[1]
     if suffix in problem.model_suffixes:
         return None
@@ -53,7 +55,7 @@ def _read_rows(problem: Problem, path: Path) -> list[Floats | InputError] | None
     if problem.file_format is None or suffix in TABLE_SUFFIXES:
         return read_rows(path, problem.theta_names)
     try:
-        problem.read(path)
+        problem.read(path)  # and again in its turn, so that a large batch is never all in memory
     except InputError as not_an_instance:
         try:
             rows = read_rows(path, problem.theta_names)

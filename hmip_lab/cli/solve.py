@@ -17,7 +17,7 @@ from hmip_lab.mip.formats import write_solution
 from hmip_lab.policy.batches import solve_in_order
 from hmip_lab.policy.pipeline import Pipeline
 from hmip_lab.policy.policy import read_source
-from hmip_lab.policy.solution import Request, Solution, checked_theta, failed
+from hmip_lab.policy.solution import Request, Solution, failed
 
 log = logging.getLogger(__name__)
 
@@ -64,17 +64,12 @@ def run(
 
 
 def _solve(pipeline: Pipeline, task: Task, request: Request, target: Path) -> Solution:
-    problem = pipeline.hierarchy.problem
     if isinstance(task.given, InputError):
         raise task.given
     if isinstance(task.given, Path):
-        instance, theta = pipeline.read(task.given)
-        began = time.perf_counter()
+        instance, solution = pipeline.solve_file(task.given, request)
     else:
-        began = time.perf_counter()
-        theta = checked_theta(task.given, problem.theta_size)
-        instance = problem.instance(theta)
-    solution = pipeline.solve(instance, theta, request, began)
+        instance, solution = pipeline.solve(task.given, request)
     values = instance.export_values(np.concatenate([solution.x, solution.y]))
     write_solution(target, instance.export_model().names, values, solution.objective)
     return solution

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -104,11 +105,14 @@ class _Groups(Sequence[str]):
 
     @cached_property
     def _names(self) -> list[str]:
-        return [
-            "_".join([name, *map(str, index)])
-            for (name, shape, _), labels in zip(self._groups, self._labels, strict=True)
-            for index in (zip(*labels, strict=True) if labels else np.ndindex(shape))
-        ]
+        names: list[str] = []
+        for (name, shape, _), labels in zip(self._groups, self._labels, strict=True):
+            if labels:
+                spelt = zip(*(map(str, each.tolist()) for each in labels), strict=True)
+                names += ("_".join([name, *index]) for index in spelt)
+            else:
+                names += map("_".join, product([name], *(map(str, range(n)) for n in shape)))
+        return names
 
     def __len__(self) -> int:
         return self._size

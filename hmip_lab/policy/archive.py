@@ -46,7 +46,7 @@ class Manifest(Settings):
     alpha: float = Field(gt=0, lt=1)
     value_inputs: InputKind
     # Format 1 has neither of these, and means their defaults.
-    revision: int = Field(1, ge=1, le=SEARCH_REVISION)
+    revision: int = Field(1, ge=1)
     withholds: bool = False
 
 
@@ -108,6 +108,11 @@ def _read_manifest(archive: zipfile.ZipFile) -> Manifest:
         raise InputError(
             f"it has format version {fields.get('version')}, and this release reads up to "
             f"{FORMAT_VERSION}. Upgrade hmip-lab"
+        )
+    if isinstance(revision := fields.get("revision"), int) and revision > SEARCH_REVISION:
+        raise InputError(
+            f"it has search revision {revision}, and this release has up to {SEARCH_REVISION}. "
+            "Upgrade hmip-lab"
         )
     return Manifest.parse(fields)
 

@@ -24,6 +24,8 @@ class Escalation:
         self._conformal = conformal
         self._request = request
         self._gap = request.max_gap or 0.0
+        # A gap of 0 asks for a proof, which only the certain bound gives.
+        self._trusts_conformal = request.stop_on == "conformal" and self._gap > 0
         self._began = began
 
     @property
@@ -36,9 +38,8 @@ class Escalation:
 
     @property
     def met(self) -> bool:
-        # A gap of 0 asks for a proof, which only the certain bound gives.
-        trusts = self._request.stop_on == "conformal" and self._gap > 0
-        bound, objective = self.conformal if trusts else self.answer.bound, self.answer.objective
+        objective = self.answer.objective
+        bound = self.conformal if self._trusts_conformal else self.answer.bound
         return objective - bound <= self._gap * abs(objective) or meets(bound, objective)
 
     def run(self, hierarchy: Hierarchy, instance: Instance, theta: Floats) -> None:
@@ -76,7 +77,7 @@ class Escalation:
         gap = max(self._gap, Options.gap)
         options = Options(gap=gap, time_limit=self._seconds_left, start=self.answer.values)
         bound = self.conformal
-        if self._request.stop_on == "conformal" and 0 < self._gap < 1 and bound > -math.inf:
+        if self._trusts_conformal and self._gap < 1 and bound > -math.inf:
             return replace(options, target=bound / (1 - math.copysign(self._gap, bound)))
         return options
 

@@ -5,13 +5,14 @@ import time
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hmip_lab.arrays import Floats
 from hmip_lab.mip.result import Status
 from hmip_lab.policy.calibration import Calibration
 from hmip_lab.policy.escalation import Escalation
 from hmip_lab.policy.hierarchy import Hierarchy
-from hmip_lab.policy.solution import Request, Solution
+from hmip_lab.policy.solution import Request, Solution, checked_theta
 from hmip_lab.problems.instance import Instance
 
 log = logging.getLogger(__name__)
@@ -23,17 +24,23 @@ class Pipeline:
         self.calibration = calibration
         # One solve now loads the compiled code, so that the caller's first is as fast as the rest.
         theta = hierarchy.problem.example_theta
-        self.solve(hierarchy.problem.instance(theta), theta, Request(), time.perf_counter())
+        self._solve(hierarchy.problem.instance(theta), theta, Request(), time.perf_counter())
 
-    def read(self, path: Path) -> tuple[Instance, Floats | None]:
-        """A file's instance, and the θ that gives it, if one does."""
+    def solve(self, given: ArrayLike, request: Request) -> tuple[Instance, Solution]:
+        began, problem = time.perf_counter(), self.hierarchy.problem
+        theta = checked_theta(given, problem.theta_size)
+        instance = problem.instance(theta)
+        return instance, self._solve(instance, theta, request, began)
+
+    def solve_file(self, path: Path, request: Request) -> tuple[Instance, Solution]:
+        """The solution's seconds leave out the reading."""
         instance = self.hierarchy.problem.read_like(path)
         theta = self.hierarchy.problem.theta_of(instance)
         if theta is None and not self.hierarchy.settings.shared:
             log.warning("%s has no θ for this policy's network, which gets θ = 0 instead.", path)
-        return instance, theta
+        return instance, self._solve(instance, theta, request, time.perf_counter())
 
-    def solve(
+    def _solve(
         self, instance: Instance, theta: Floats | None, request: Request, began: float
     ) -> Solution:
         """`theta` is None for a file that no θ gives."""

@@ -2,7 +2,6 @@
 
 import logging
 import os
-import time
 from collections.abc import Iterable, Iterator
 from numbers import Integral
 from pathlib import Path
@@ -10,7 +9,6 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from hmip_lab.arrays import Floats
 from hmip_lab.errors import InputError, SolveError
 from hmip_lab.policy.archive import read_policy
 from hmip_lab.policy.batches import solve_in_order
@@ -55,8 +53,10 @@ class Policy:
     def variable_names(self, theta: ArrayLike | None = None) -> list[str]:
         """The names of a solution's x, then of its y. Only routing's depend on θ."""
         problem = self._problem
-        given = problem.example_theta if theta is None else self._vector(theta)
-        return list(problem.instance(given).model().names)
+        vector = problem.example_theta
+        if theta is not None:
+            vector = checked_theta(self._in_order(theta), self.theta_size)
+        return list(problem.instance(vector).model().names)
 
     def solve(
         self,
@@ -78,16 +78,12 @@ class Policy:
         time_limit: seconds after which that ends. Without `max_gap`, it aims at a proof.
         stop_on: "conformal" lets the conformal bound meet `max_gap` too.
         """
-        began = time.perf_counter()
         request = Request(bounds, alpha, max_gap, time_limit, stop_on, solver)
-        vector = self._vector(theta)
-        return self._pipeline.solve(self._problem.instance(vector), vector, request, began)
+        return self._pipeline.solve(self._in_order(theta), request)[1]
 
     def solve_file(self, path: str | os.PathLike[str], **options: Any) -> Solution:
         """Solve an instance file of the policy's format and dimensions, with `solve`'s options."""
-        request = Request(**options)
-        instance, theta = self._pipeline.read(Path(path))
-        return self._pipeline.solve(instance, theta, request, time.perf_counter())
+        return self._pipeline.solve_file(Path(path), Request(**options))[1]
 
     def solve_many(
         self, thetas: Iterable[ArrayLike], *, jobs: int = 1, **options: Any
@@ -114,11 +110,11 @@ class Policy:
 
         return solve_in_order(attempt, enumerate(thetas), jobs)
 
-    def _vector(self, theta: Any) -> Floats:
+    def _in_order(self, theta: Any) -> ArrayLike:
         # A data frame's row that has all of θ's names is matched by them, in any order.
         if hasattr(theta, "to_frame") and set(theta.index) >= set(self.theta_names):
-            theta = theta[self.theta_names].tolist()
-        return checked_theta(theta, self.theta_size)
+            return theta[self.theta_names].tolist()
+        return theta
 
 
 def read_source(

@@ -120,7 +120,7 @@ def test_a_pickle_is_refused_and_not_run(tmp_path):
         (lambda e: e.update({"/problem/x.npy": b""}), "no part of a policy"),
         (lambda e: e.update({"network/bias_1.npy": e["network/mean.npy"]}), "1.npy has the shape"),
         (lambda e: e.update({"predictor/mean.npy": e["network/mean.npy"]}), r"not \(3\)"),
-        (lambda e: e["manifest.json"].update(revision=99), "revision"),
+        (lambda e: e["manifest.json"].update(revision=99), "revision 99.*Upgrade"),
     ],
 )
 def test_a_file_that_we_cannot_trust_is_refused(change, message, tmp_path):
