@@ -54,9 +54,9 @@ def write_results(
     finite = json.loads(json.dumps(results), parse_constant=lambda _: None)  # JSON has no ∞
     write_text(folder / RESULTS_FILE, json.dumps(finite, indent=1))
     figures = write_figures({results["loss"]: [results]}, folder / FIGURES)
-    values = board.trials["policy"][0].values
+    answer = board.trials["policy"][0].answer()
     with styled():
-        if values is not None and (picture := first.picture(values.toarray())) is not None:
+        if answer is not None and (picture := first.picture(answer.values)) is not None:
             figures.append(save_figure(picture, folder / FIGURES / "solution.png"))
     tables = {"Test split": method_table(results), "Effort": effort_table(results)}
     title = f"{results['problem']} with loss {results['loss']}"

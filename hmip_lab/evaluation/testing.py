@@ -16,8 +16,7 @@ from hmip_lab.evaluation.settings import BaselineSettings
 from hmip_lab.evaluation.solver_runs import run_solvers
 from hmip_lab.evaluation.trials import Method, Outcome, Trial, check, run_trial
 from hmip_lab.policy.archive import read_policy
-from hmip_lab.policy.calibration import Calibration, observe
-from hmip_lab.policy.hierarchy import Hierarchy
+from hmip_lab.policy.calibration import Calibration, Observations
 from hmip_lab.policy.policy import Policy
 from hmip_lab.problems.instance import Answer
 from hmip_lab.problems.problem import Problem
@@ -67,13 +66,20 @@ def run_test(
         model = problem.instance(theta).model()
         for name, of_method in trials.items():
             check(model, name, of_method[index])
-    return trials | of_solvers, _coverage(hierarchy, calibration, splits["test"])
+    return trials | of_solvers, _coverage(problem, calibration, splits["test"], trials["policy"])
 
 
-def _coverage(hierarchy: Hierarchy, calibration: Calibration, test: Split) -> Coverage:
+def _coverage(
+    problem: Problem, calibration: Calibration, test: Split, trials: list[Trial]
+) -> Coverage:
     """The share of valid conformal bounds on the test split, had α been another."""
     predictor = calibration.predictor
-    seen = observe(hierarchy, test, calibration.inputs, len(predictor.mean), "test bounds")
+    answers = (
+        (problem.instance(theta), answer)
+        for theta, trial in zip(test.thetas, trials, strict=True)
+        if (answer := trial.answer()) is not None
+    )
+    seen = Observations.of(answers, test, calibration.inputs, len(predictor.mean))
     scores, alphas = seen.scores(predictor), [step / 100 for step in range(1, 51)]
     valid = [float(np.mean(scores >= quantile(calibration.scores, alpha))) for alpha in alphas]
     return {"alpha": alphas, "valid_share": valid}

@@ -29,6 +29,11 @@ class Trial:
     feasible: bool = False  # set by `check`
     cached: bool = False  # timed in an earlier run
 
+    def answer(self) -> Answer | None:
+        if self.values is None:
+            return None
+        return Answer(self.values.toarray(), self.objective, self.bound)
+
 
 Outcome = tuple[str, Answer | None, float | None]  # status, answer, conformal bound
 Method = Callable[[Floats], Outcome]
@@ -51,8 +56,8 @@ def run_trial(method: Method, theta: Floats) -> Trial:
 
 def check(model: Model, name: str, trial: Trial) -> None:
     """Hold a trial's answer against the whole model, and mark it if it is feasible."""
-    if trial.values is not None:
-        fault = Answer(trial.values.toarray(), trial.objective).fault(model)
+    if (answer := trial.answer()) is not None:
+        fault = answer.fault(model)
         trial.feasible = fault is None
         if fault is not None:
             log.warning("An answer of %s breaks the model: %s.", name, fault)

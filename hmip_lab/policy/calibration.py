@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, NamedTuple
@@ -51,6 +52,19 @@ class Observations(NamedTuple):
     upper: Floats
     optimum: Floats
 
+    @classmethod
+    def of(
+        cls, answers: Iterable[tuple[Instance, Answer]], split: Split, kind: InputKind, size: int
+    ) -> "Observations":
+        inputs, ends = [], []
+        for (instance, answer), theta in zip(answers, split.thetas, strict=True):
+            inputs.append(value_inputs(kind, size, instance, theta, answer))
+            ends.append((answer.bound, answer.objective))
+        lower, upper = np.reshape(ends, (-1, 2)).T
+        # An unproven label overstates the optimum, so its dual bound stands in.
+        optimum = np.clip([label.bound for label in split.labels], lower, upper)
+        return cls(np.array(inputs, np.float32), lower, upper, optimum)
+
     def scores(self, predictor: Network) -> Floats:
         return np.array(
             [
@@ -63,16 +77,12 @@ class Observations(NamedTuple):
 def observe(
     hierarchy: Hierarchy, split: Split, kind: InputKind, size: int, title: str
 ) -> Observations:
-    inputs, ends = [], []
-    for theta in tqdm(split.thetas, desc=title, delay=1):
-        instance = hierarchy.problem.instance(theta)
-        answer = hierarchy.answer(instance, theta)
-        inputs.append(value_inputs(kind, size, instance, theta, answer))
-        ends.append((answer.bound, answer.objective))
-    lower, upper = np.reshape(ends, (-1, 2)).T
-    # An unproven label overstates the optimum, so its dual bound stands in.
-    optimum = np.clip([label.bound for label in split.labels], lower, upper)
-    return Observations(np.array(inputs, np.float32), lower, upper, optimum)
+    def answers() -> Iterator[tuple[Instance, Answer]]:
+        for theta in tqdm(split.thetas, desc=title, delay=1):
+            instance = hierarchy.problem.instance(theta)
+            yield instance, hierarchy.answer(instance, theta)
+
+    return Observations.of(answers(), split, kind, size)
 
 
 @dataclass(frozen=True)
