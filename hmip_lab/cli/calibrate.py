@@ -12,13 +12,12 @@ from hmip_lab.data.labels import ExactLabeller
 from hmip_lab.data.splits import Split, sample_thetas
 from hmip_lab.errors import InputError
 from hmip_lab.mip.result import Options, Status
-from hmip_lab.mip.solvers import require_usable, resolve
+from hmip_lab.mip.solvers import usable_solver
 from hmip_lab.policy.archive import write_policy
 from hmip_lab.policy.calibration import Calibration
 from hmip_lab.policy.hierarchy import Hierarchy
 from hmip_lab.policy.policy import POLICY_FILE, read_source
 from hmip_lab.policy.solution import Request, checked_theta
-from hmip_lab.problems.problem import Problem
 
 DEFAULT_COUNT = 100
 
@@ -45,8 +44,10 @@ def run(
     thetas = _thetas(hierarchy, inputs, count, seed, alpha)
     out = out / POLICY_FILE if out.is_dir() else out
     out.parent.mkdir(parents=True, exist_ok=True)
-    labeller = ExactLabeller(_solver(hierarchy.problem, solver), Options.gap, time_limit)
-    labels = label_all(hierarchy.problem, thetas, labeller, root.expanduser(), jobs, "calibration")
+    problem = hierarchy.problem
+    solver = usable_solver(problem.instance(problem.example_theta).model(), solver)
+    labeller = ExactLabeller(solver, Options.gap, time_limit)
+    labels = label_all(problem, thetas, labeller, root.expanduser(), jobs, "calibration")
     split = Split(thetas, labels)
     new = Calibration.measure(hierarchy, alpha, old.inputs, old.predictor, split, thetas)
     write_policy(out, hierarchy, new)
@@ -97,10 +98,3 @@ def _theta(hierarchy: Hierarchy, task: Task) -> Floats:
     except InputError as error:
         raise InputError(task.fault(error)) from None
     return theta
-
-
-def _solver(problem: Problem, name: str) -> str:
-    model = problem.instance(problem.example_theta).model()
-    solver = resolve(name, lazy=model.separate is not None)
-    require_usable(model, solver)
-    return solver

@@ -14,7 +14,7 @@ from hmip_lab.data.engines import Engine
 from hmip_lab.data.splits import SPLITS
 from hmip_lab.errors import InputError
 from hmip_lab.evaluation.settings import BaselineSettings, SolverName
-from hmip_lab.mip.solvers import require_usable, resolve
+from hmip_lab.mip.solvers import resolve, usable_solver
 from hmip_lab.policy.hierarchy import EFFORT_LIMIT, Hierarchy, PolicySettings
 from hmip_lab.problems.generic.base import GenericProblem, recursive_feasibility_fault
 from hmip_lab.problems.problem import Problem
@@ -103,14 +103,11 @@ class Plan:
             cause = "policy.prices is false" if problem.has_prices else "this family has none"
             raise InputError(f"loss={loss.name} needs prices, but {cause}. Try loss=cost.")
         model = problem.instance(problem.example_theta).model()
-        lazy = model.separate is not None
-        solver = resolve(config.solver.name, lazy)
-        require_usable(model, solver)
-        timed, skipped = [], {}
+        solver = usable_solver(model, config.solver.name)
+        timed, skipped, lazy = [], {}, model.separate is not None
         for name in dict.fromkeys(resolve(name, lazy) for name in config.baselines.solvers):
             try:
-                require_usable(model, name)
-                timed.append(name)
+                timed.append(usable_solver(model, name))
             except InputError as refusal:
                 skipped[name] = str(refusal)
         if config.labels.engine == "ray" and find_spec("ray") is None:

@@ -19,7 +19,7 @@ from hmip_lab.errors import InputError, SolveError
 from hmip_lab.mip.builder import ModelBuilder
 from hmip_lab.mip.model import Rows
 from hmip_lab.mip.result import Options, Status
-from hmip_lab.mip.solvers import SOLVERS, gurobi_licence, require_usable, resolve, solve
+from hmip_lab.mip.solvers import SOLVERS, gurobi_licence, resolve, solve, usable_solver
 from hmip_lab.mip.solvers.session import Session
 
 INF = math.inf
@@ -547,7 +547,7 @@ def test_an_unknown_solver_is_refused():
 )
 def test_the_size_limit_of_gurobi(limited_gurobi, sized):
     assert solve(sized(2000), "gurobi").objective == -1
-    for call in (require_usable, solve):
+    for call in (usable_solver, solve):
         with pytest.raises(InputError, match=r"2,000.*solver=highs"):
             call(sized(2001), "gurobi")
     assert solve(sized(2001), "auto").objective == -1

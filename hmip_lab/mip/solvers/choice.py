@@ -23,15 +23,15 @@ def resolve(solver: str, lazy: bool = False) -> str:
     return "scip" if lazy else "highs"
 
 
-def require_usable(model: Model, solver: str) -> None:
-    """Raise InputError if this solver cannot take this model."""
-    if resolve(solver) == "gurobi":
+def usable_solver(model: Model, solver: str) -> str:
+    """The solver's name, with `auto` decided. Raises InputError if it cannot take this model."""
+    name = resolve(solver, lazy=model.separate is not None)
+    if name == "gurobi":
         from hmip_lab.mip.solvers import gurobi_licence
 
         gurobi_licence.require_covers(model)
+    return name
 
 
 def backend_for(model: Model, solver: str) -> Backend:
-    name = resolve(solver, lazy=model.separate is not None)
-    require_usable(model, name)
-    return cast(Backend, import_module(f"{__package__}.{name}"))
+    return cast(Backend, import_module(f"{__package__}.{usable_solver(model, solver)}"))
