@@ -5,6 +5,7 @@ import logging
 import re
 from collections import Counter
 from collections.abc import Sequence
+from itertools import filterfalse, islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,13 +13,15 @@ import numpy as np
 
 from hmip_lab.arrays import Floats
 from hmip_lab.errors import InputError
-from hmip_lab.files.limits import require_within
+from hmip_lab.files.limits import LIMITS, require_within
+from hmip_lab.files.lines import count_cells, count_lines, lines_of, spans
 from hmip_lab.files.numbers import parse_number
-from hmip_lab.files.text import lines_of, place, quoted
+from hmip_lab.files.text import place, quoted
 
 log = logging.getLogger(__name__)
 
 _BLANK = re.compile(r'[\s,;|"]*+$|```')  # a Markdown fence comes along with a pasted table
+_DECLARED = re.compile(r'"?sep=([^"])"?[\s,;]*', re.IGNORECASE)
 _GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 _SPACED = re.compile(r"[-+−]?[1-9]\d{0,2}( \d{3})+(\.\d*)?")
 _TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt):?", re.IGNORECASE)
@@ -36,24 +39,15 @@ class Row(NamedTuple):
     is_comment: bool
 
 
-def split_rows(text: str, path: Path) -> tuple[list[Row], str]:
+def split_rows(text: bytes, path: Path) -> tuple[list[Row], str]:
     """The rows that are not blank, and their separator."""
-    require_within(text.count("\n"), "lines in a table", path)
-    lines = [(n, line) for n, line in enumerate(lines_of(text), 1) if not _BLANK.match(line)]
-    if declared := lines and re.fullmatch(r'"?sep=([^"])"?[\s,;]*', lines[0][1], re.IGNORECASE):
-        separator = declared[1]
-        del lines[0]
-    else:
-        # Titles come first, so the last lines are the surest guide. Their numbers vote.
-        votes = Counter[str]()
-        for line in [line for _, line in reversed(lines) if not line.startswith("# ")][:9]:
-            line = line if len(line) < 5000 else line[:5000].rstrip("+-−eE")
-            cells = line.replace('"', "").split(separator := _separator(line))
-            votes[separator] += sum(is_number(cell.strip()) for cell in cells[:100])
-        separator = max(votes, key=votes.__getitem__, default=" ")
-    _require_few_cells(lines, separator, path)
+    require_within(count_lines(text), "lines in a table", path)
+    declared = _DECLARED.fullmatch(next(filterfalse(_BLANK.match, lines_of(text)), ""))
+    separator = declared[1] if declared else _likeliest_separator(text)
+    _require_few_cells(text, separator, path)
+    lines = ((n, line) for n, line in enumerate(lines_of(text), 1) if not _BLANK.match(line))
     rows = []
-    for number, line in lines:
+    for number, line in islice(lines, 1 if declared else 0, None):
         try:
             cells = _split(line.removeprefix("# "), separator)
         except csv.Error:
@@ -119,12 +113,27 @@ def is_number(cell: str) -> bool:
     return with_decimal_point(cell) is not None or with_decimal_comma(cell) is not None
 
 
-def _require_few_cells(lines: list[tuple[int, str]], separator: str, path: Path) -> None:
+def _require_few_cells(text: bytes, separator: str, path: Path) -> None:
     total = 0
-    for _, line in lines:
-        count = len(line.split()) if separator == " " else line.count(separator) + 1
-        require_within(count, "columns", path)
-        require_within(total := total + count, "numbers", path)
+    for span in spans(text):
+        count = count_cells(text[span], separator)
+        require_within(total := total + count, "cells", path)
+        if count > LIMITS["columns"]:
+            for line in text[span].splitlines(keepends=True):
+                if len(line) > LIMITS["columns"]:
+                    require_within(count_cells(line, separator), "columns", path)
+
+
+def _likeliest_separator(text: bytes) -> str:
+    """Titles come first, so the last lines are the surest guide. Their numbers vote."""
+    backwards = (line for span in [*spans(text)][::-1] for line in [*lines_of(text[span])][::-1])
+    filled = filterfalse(_BLANK.match, backwards)
+    votes = Counter[str]()
+    for line in islice((line for line in filled if not line.startswith("# ")), 9):
+        line = line if len(line) < 5000 else line[:5000].rstrip("+-−eE")
+        cells = line.replace('"', "").split(separator := _separator(line))
+        votes[separator] += sum(is_number(cell.strip()) for cell in cells[:100])
+    return max(votes, key=votes.__getitem__, default=" ")
 
 
 def _separator(line: str) -> str:

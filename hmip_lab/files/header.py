@@ -88,7 +88,7 @@ def count_titles(above: list[Row], width: int, separator: str, path: Path) -> in
         if separator == " ":  # a title is then split into words
             is_title = not is_number_like(row.cells[0]) and len(row.cells) != width
         else:
-            is_title = not any(map(is_number, row.cells)) and len(row.cells) < width
+            is_title = 2 * sum(map(is_number, row.cells)) < len(row.cells) < width
         if not is_title:
             return count
         title = quoted(separator.join(row.cells))

@@ -3,16 +3,17 @@
 from hmip_lab.errors import InputError
 
 LIMITS = {
-    "bytes": 2**28,  # of a file, and of what it unpacks to
-    "bytes of text that is not ASCII": 2**26,  # Python may hold it in four times as many
-    "lines": 10**7,
-    "characters in a line": 2**23,
-    "variables": 10**6,
-    "rows": 10**6,
-    "coefficients": 10**7,
-    "lines in a table": 2 * 10**6,
-    "columns": 10**6,
-    "numbers": 2 * 10**7,
+    "bytes": 2**30,  # of a file, and of what it unpacks to
+    "lines": 10**8,
+    "bytes in a line": 2**27,
+    "variables": 10**7,
+    "rows": 10**7,
+    "coefficients": 5 * 10**7,
+    "lines in a table": 2 * 10**7,
+    "columns": 10**7,
+    "cells": 10**8,
+    "numbers in an array": 2**28,
+    "random numbers": 2 * 10**7,
     "scenarios": 10**5,
     "characters of YAML": 2**20,
     "YAML values": 10**5,

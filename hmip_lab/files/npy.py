@@ -25,7 +25,7 @@ def load(content: bytes, path: Path) -> np.ndarray:
         raise InputError(f"{path} is damaged, or holds more than one array.")
     if array.dtype.kind not in "fiub":
         raise InputError(f"{path} holds {array.dtype} values. Save an array of real numbers.")
-    require_within(max(array.size, *array.shape, 0), "numbers", path)
+    require_within(max(array.size, *array.shape, 0), "numbers in an array", path)
     require_within(len(array) if array.ndim > 1 else 1, "lines in a table", path)
     require_within(array.shape[-1] if array.ndim else 1, "columns", path)
     return array
@@ -39,7 +39,7 @@ def checked_rows(
             f"{path} has shape {array.shape}. "
             f"Save one of shape (instances, {len(columns)}), a row for each instance."
         )
-    values = np.array(array, float, order="C", ndmin=2)
+    values = np.array(array, float, order="C", ndmin=2, copy=None)
     rows: list[Floats | InputError] = list(values)
     for row in np.flatnonzero(~np.isfinite(values).all(axis=1)):
         column = int(np.argmin(np.isfinite(values[row])))

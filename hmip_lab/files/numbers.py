@@ -11,7 +11,8 @@ import numpy as np
 from hmip_lab.arrays import Floats, Ints
 from hmip_lab.errors import InputError
 from hmip_lab.files.limits import require_within
-from hmip_lab.files.text import lines_of, place, quoted, read_text
+from hmip_lab.files.lines import count_cells, lines_of, spans
+from hmip_lab.files.text import place, quoted, read_utf8
 
 # Typeset and full-width signs, and Fortran's 1.5D+02.
 _RESPELL = str.maketrans("−–－．dD", "---.ee")
@@ -55,8 +56,8 @@ class Numbers:
 
 def read_numbers(path: Path) -> Numbers:
     """Read numbers separated by white space, skipping title lines before the first."""
-    content = read_text(path)
-    require_within(sum(map(len, map(str.split, lines_of(content)))), "numbers", path)
+    content = read_utf8(path)
+    require_within(sum(count_cells(content[span], " ") for span in spans(content)), "cells", path)
     values, lines = array("d"), array("q")
     for line, text in enumerate(lines_of(content), 1):
         tokens = text.split()

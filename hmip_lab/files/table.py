@@ -14,7 +14,7 @@ from hmip_lab.files.atomic import write_text
 from hmip_lab.files.cells import parse_rows, split_rows
 from hmip_lab.files.header import locate
 from hmip_lab.files.history import discover
-from hmip_lab.files.text import decode, read_bytes
+from hmip_lab.files.text import read_bytes, to_utf8
 
 
 def read_rows(path: Path, columns: Sequence[str]) -> list[Floats | InputError]:
@@ -22,7 +22,8 @@ def read_rows(path: Path, columns: Sequence[str]) -> list[Floats | InputError]:
     content = read_bytes(path)
     if content.startswith(npy.MAGIC):
         return npy.checked_rows(npy.load(content, path), columns, path)
-    rows, separator = split_rows(decode(content, path), path)
+    content = to_utf8(content, path)
+    rows, separator = split_rows(content, path)
     layout = locate(rows, columns, separator, path)
     whole = [row for row in layout.rows if len(row.cells) in layout.widths]
     if not whole:
@@ -43,7 +44,8 @@ def read_history(path: Path) -> tuple[list[str], Floats]:
             raise InputError(f"{path} has shape {array.shape}. Save a row for each instance.")
         names = [f"theta_{index}" for index in range(array.shape[1])]
         return names, _stacked(npy.checked_rows(array, names, path))
-    rows, separator = split_rows(decode(content, path), path)
+    content = to_utf8(content, path)
+    rows, separator = split_rows(content, path)
     data, positions, names = discover(rows, separator, path)
     return names, _stacked(parse_rows(data, positions, names, separator, path))
 

@@ -6,13 +6,14 @@ import io
 import re
 import zlib
 from collections.abc import Iterator
-from itertools import chain
+from contextlib import suppress
 from pathlib import Path
+
+import numpy as np
 
 from hmip_lab.errors import InputError
 from hmip_lab.files.limits import LIMITS, require_within
-
-_PIECE = 2**20  # bytes or characters handled at once
+from hmip_lab.files.lines import PIECE, count_lines, lines_of, spans
 
 _BYTE_ORDER_MARKS = {  # UTF-32's begins like UTF-16's, so it comes first
     codecs.BOM_UTF32_LE: "utf-32",
@@ -31,23 +32,24 @@ _NOT_TEXT = {
     rb"\xd0\xcf\x11\xe0": "an Excel workbook. Save it as CSV",
     rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd": "packed with bzip2, xz or zstd. Unpack it, or use gzip",
 }
-_CONTROLS = [chr(code) for code in (*range(9), *range(14, 32))]
-_ODD_SPACE = re.compile("[\xa0\u2000-\u200a\u202f\u205f\u3000]")
-_INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060\ufeff]")
+_PADDING = b"\x1a\0\n"
+_PLAINER = {
+    **dict.fromkeys([*map(chr, range(0x2000, 0x200B)), *"\xa0\u202f\u205f\u3000"], " "),
+    **dict.fromkeys("\u200b\u200e\u200f\u2060\ufeff", ""),
+}
 
 
 def read_text(path: Path) -> str:
-    """The file's text, with `\\n` line ends and plain spaces."""
-    return decode(read_bytes(path), path)
+    return read_utf8(path).decode()
 
 
 def read_lines(path: Path) -> Iterator[str]:
-    return lines_of(read_text(path))
+    return lines_of(read_utf8(path))
 
 
-def lines_of(text: str) -> Iterator[str]:
-    """Lines as an editor numbers them; `str.splitlines` also breaks at form feeds and the like."""
-    return chain.from_iterable(piece.split("\n") for piece in _pieces(text))
+def read_utf8(path: Path) -> bytes:
+    """The file's text, with `\\n` line ends and plain spaces."""
+    return to_utf8(read_bytes(path), path)
 
 
 def read_bytes(path: Path) -> bytes:
@@ -55,9 +57,11 @@ def read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             require_within(path.stat().st_size, "bytes", path)
-            content = _read_capped(file, path)
+            content = file.read() if path.is_file() else b"".join(_capped(file, path))
         if content.startswith(b"\x1f\x8b"):
-            return _read_capped(gzip.GzipFile(fileobj=io.BytesIO(content)), f"{path}, unpacked,")
+            # Measured before any of it is kept, so that a bomb takes no memory.
+            size = sum(map(len, _capped(_unpacking(content), f"{path}, unpacked,")))
+            return _unpacking(content).read(size)
     except FileNotFoundError:
         raise InputError(f"{path} does not exist.") from None
     except IsADirectoryError:
@@ -69,30 +73,13 @@ def read_bytes(path: Path) -> bytes:
     return content
 
 
-def decode(content: bytes, path: Path) -> str:
+def to_utf8(content: bytes, path: Path) -> bytes:
     for magic, kind in _NOT_TEXT.items():
         if re.match(magic, content):
             raise InputError(f"{path} is not text but {kind}.")
-    encoding, content = _wide_encoding(content), content.removeprefix(codecs.BOM_UTF8)
-    if not content.isascii():
-        require_within(len(content), "bytes of text that is not ASCII", path)
-    try:
-        text = content.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
-        if encoding:
-            raise InputError(f"{path} is binary, or damaged {encoding.upper()} text.") from None
-        # A legacy code page. The wrong one changes no number and keeps names distinct.
-        text = content.decode("latin-1")
-    del content  # a large file is then held twice at most
-    text = text.rstrip("\x1a\0\r\n")
-    if "\r" in text:
-        for end in ("\r\r\n", "\r\n", "\r"):
-            text = text.replace(end, "\n")
-    text += "\n"
+    text = _recoded(content, path)
     _require_plain_lines(text, path)
-    if not text.isascii():
-        text = "".join(_INVISIBLE.sub("", _ODD_SPACE.sub(" ", p)) + "\n" for p in _pieces(text))
-    if text.isspace():
+    if all(text[span].decode().isspace() for span in spans(text)):
         raise InputError(f"{path} is empty.")
     return text
 
@@ -106,36 +93,72 @@ def quoted(token: str) -> str:
     return repr(token if len(token) <= 40 else token[:40] + "…")
 
 
-def _read_capped(file: io.BufferedIOBase, where: object) -> bytes:
-    content = io.BytesIO()
-    while chunk := file.read(_PIECE):
-        require_within(content.tell() + len(chunk), "bytes", where)
-        content.write(chunk)
-    return content.getvalue()
+def _unpacking(content: bytes) -> gzip.GzipFile:
+    return gzip.GzipFile(fileobj=io.BytesIO(content))
 
 
-def _require_plain_lines(text: str, path: Path) -> None:
+def _capped(file: io.BufferedIOBase, where: object) -> Iterator[bytes]:
+    size = 0
+    while chunk := file.read(PIECE):
+        require_within(size := size + len(chunk), "bytes", where)
+        yield chunk
+
+
+def _recoded(content: bytes, path: Path) -> bytes:
+    wide = _wide_encoding(content)
+    is_plain = not wide and content.isascii() and b"\r" not in content
+    if is_plain and content.endswith(b"\n") and content[-2:].strip(_PADDING):
+        return content  # as most large files are, which are then held only once
+    # A legacy code page comes last. The wrong one changes no number and keeps names distinct.
+    for encoding in [wide] if wide else ["utf-8", "latin-1"]:
+        with suppress(UnicodeDecodeError):
+            return _joined(_decoded(content, encoding))
+    raise InputError(f"{path} is binary, or damaged {encoding.upper()} text.")
+
+
+def _decoded(content: bytes, encoding: str) -> Iterator[str]:
+    first = len(codecs.BOM_UTF8) * content.startswith(codecs.BOM_UTF8)
+    chunks = (content[at : at + PIECE] for at in range(first, len(content), PIECE))
+    line_ends, held = io.IncrementalNewlineDecoder(None, translate=True), ""
+    for piece in codecs.iterdecode(chunks, encoding):
+        piece, held = held + piece, ""
+        if "\r" in piece:
+            end = len(piece) - 2 if piece.endswith("\r\r") else len(piece) - piece.endswith("\r")
+            piece, held = piece[:end], piece[end:]  # the next piece may finish this line end
+            piece = line_ends.decode(piece.replace("\r\r\n", "\n"), final=True)
+        if not piece.isascii():
+            for odd, plain in _PLAINER.items():
+                piece = piece.replace(odd, plain)
+        yield piece
+
+
+def _joined(pieces: Iterator[str]) -> bytes:
+    """Without the padding at the end, but with a last line end."""
+    text, end = io.BytesIO(), 0
+    for piece in map(str.encode, pieces):
+        if filled := len(piece.rstrip(_PADDING)):
+            end = text.tell() + filled
+        text.write(piece)
+    text.truncate(text.seek(end))
+    text.write(b"\n")
+    return text.getvalue()
+
+
+def _require_plain_lines(text: bytes, path: Path) -> None:
     def line_at(index: int) -> str:
-        return place(path, text.count("\n", 0, index) + 1)
+        return place(path, count_lines(text, index) + 1)
 
-    # One search for each is many times faster than a regular expression for all.
-    if found := [index for index in map(text.find, _CONTROLS) if index >= 0]:
-        raise InputError(f"{line_at(min(found))}: binary data where text was expected.")
+    for start in range(0, len(text), PIECE):
+        codes = np.frombuffer(text, np.uint8)[start : start + PIECE]
+        if (is_control := (codes < 9) | ((codes > 13) & (codes < 32))).any():
+            where = line_at(start + int(is_control.argmax()))
+            raise InputError(f"{where}: binary data where text was expected.")
     if len(text) > LIMITS["lines"]:
-        require_within(text.count("\n"), "lines", path)
-    start, longest = 0, LIMITS["characters in a line"]
+        require_within(count_lines(text), "lines", path)
+    start, longest = 0, LIMITS["bytes in a line"]
     while len(text) - start > longest:
-        if (end := text.rfind("\n", start, start + longest + 1)) < 0:
-            require_within(longest + 1, "characters in a line", f"{line_at(start)},")
-        start = end + 1
-
-
-def _pieces(text: str) -> Iterator[str]:
-    """Runs of whole lines, without the last line's end."""
-    start = 0
-    while start < len(text):
-        end = text.find("\n", min(start + _PIECE, len(text) - 1))
-        yield text[start:end]
+        if (end := text.rfind(b"\n", start, start + longest + 1)) < 0:
+            require_within(longest + 1, "bytes in a line", f"{line_at(start)},")
         start = end + 1
 
 

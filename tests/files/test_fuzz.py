@@ -113,7 +113,7 @@ def check_solution(path, _):
     values = dict(zip(NAMES, read_solution(path, NAMES), strict=True))
     primal = path.read_text().rstrip("\0\n")
     if re.match(r"(?i)\s*model status\s", primal):
-        primal = re.search(r"(?s)# Columns\s+-?\d(.*?)(\n\s*#|$)", primal)[1]
+        primal = re.search(r"(?s)\n\s*# Columns\s+-?\d(.*?)(\n\s*#|$)", primal)[1]
     stated = dict(re.findall(r"(?m)^[ \t]*([abc])[ \t]+(\S+)", primal))
     assert values == {
         name: float(stated.get(name, "0").lower().replace("d", "e")) for name in NAMES

@@ -10,7 +10,7 @@ import pytest
 from hmip_lab.errors import InputError
 from hmip_lab.files.limits import LIMITS
 from hmip_lab.files.numbers import read_numbers
-from hmip_lab.files.table import read_history
+from hmip_lab.files.table import read_history, write_table
 from hmip_lab.files.text import read_text
 from hmip_lab.mip.formats import read_lp, read_mps
 from hmip_lab.mip.formats.smps import read_smps
@@ -24,22 +24,23 @@ SAMPLES = Path(__file__).parent / "samples"
         (read_text, "bare.csv", "bytes", 45),
         (read_text, "packed.gz", "bytes", 1000),
         (read_text, "short.txt", "lines", 3),
-        (read_text, "short.txt", "bytes of text that is not ASCII", 6),
-        (read_text, "bare.csv", "characters in a line", 13),
+        (read_text, "bare.csv", "bytes in a line", 13),
         *(
             (read_history, name, what, size)
             for name in ("bare.csv", "bare.npy")
-            for what, size in [("lines in a table", 4), ("columns", 3), ("numbers", 12)]
+            for what, size in [("lines in a table", 4), ("columns", 3)]
         ),
-        (read_numbers, "pisinger.txt", "numbers", 11),
+        (read_history, "bare.csv", "cells", 12),
+        (read_history, "bare.npy", "numbers in an array", 12),
+        (read_numbers, "pisinger.txt", "cells", 11),
         (read_mps, "model.mps", "variables", 5),
         (read_mps, "model.mps", "rows", 4),
         (read_mps, "model.mps", "coefficients", 11),
         (read_lp, "model.lp", "variables", 5),
         (read_lp, "model.lp", "rows", 3),
-        (read_lp, "dense.lp", "coefficients", 4),
+        (read_lp, "dense.lp", "coefficients", 5),
         (read_smps, "farm.cor", "scenarios", 3),
-        (read_smps, "farm.cor", "numbers", 9),
+        (read_smps, "farm.cor", "random numbers", 9),
         (read_smps, "farm.cor", "variables", 6),
     ],
 )
@@ -55,6 +56,27 @@ def test_reads_up_to_each_limit_and_no_further(tmp_path, monkeypatch, read, name
     limit(size - 1)
     with pytest.raises(InputError, match=f"limit of {size - 1} {what}"):
         read(tmp_path / name)
+
+
+@pytest.mark.parametrize("opening", ["SCENARIOS\n SC s{} ROOT 0.25", "BLOCKS\n BL b 0.25"])
+@pytest.mark.parametrize(("what", "size"), [("scenarios", 3), ("variables", 7)])
+def test_scenarios_are_counted_before_they_are_read(tmp_path, monkeypatch, opening, what, size):
+    shutil.copytree(SAMPLES, tmp_path, dirs_exist_ok=True)
+    outcomes = [f"{opening.format(n)}\n RHS misspelt 1\n" for n in range(4)]
+    (tmp_path / "farm.sto").write_text("".join(["STOCH\n", *outcomes, "ENDATA"]))
+    monkeypatch.setitem(LIMITS, what, size)
+    with pytest.raises(InputError, match=f"limit of {size} {what}"):
+        read_smps(tmp_path / "farm.sto")
+
+
+def test_a_thousand_wide_instances_are_within_the_limits(tmp_path):
+    names = [f"theta_{index}" for index in range(34_000)]
+    write_table(
+        path := tmp_path / "theta.csv", names, np.random.default_rng(0).normal(size=(1, 34_000))
+    )
+    row = path.read_bytes().splitlines(keepends=True)[1]
+    assert 1001 * len(row) < LIMITS["bytes"]
+    assert 1001 * len(names) < min(LIMITS["cells"], LIMITS["numbers in an array"])
 
 
 def test_the_docs_state_every_limit():

@@ -37,6 +37,11 @@ def test_an_index_does_not_fill_a_short_row(saved, content):
     assert isinstance(first, str) and rest == VALUES[1:]
 
 
+def test_a_title_may_hold_a_number(saved, caplog):
+    rows = read_rows(saved("Demand, May 3, 2024\n1,2,3,4.5\n5,6,7,8"), [*COLUMNS, "theta_3"])
+    assert listed(rows) == [[1, 2, 3, 4.5], [5, 6, 7, 8]] and "title" in caplog.text
+
+
 def test_a_line_of_text_above_a_bare_table_is_reported(saved, caplog):
     assert listed(read_rows(saved("\n".join(["oops", *GOOD])), COLUMNS)) == VALUES
     assert "line 1: 'oops' is taken for a title" in caplog.text

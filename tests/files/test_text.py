@@ -4,7 +4,8 @@ import gzip
 import pytest
 
 from hmip_lab.errors import InputError
-from hmip_lab.files.text import read_text
+from hmip_lab.files import lines, text
+from hmip_lab.files.text import read_lines, read_text
 
 TEXT = "café 1\n\n2 3\n"
 ENCODINGS = ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-be", "cp1252"]
@@ -21,8 +22,12 @@ ENCODINGS = ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-
         gzip.compress(TEXT.encode("utf-16"), mtime=0),
     ],
 )
-def test_reads_text_however_it_was_saved(saved, content):
-    assert read_text(saved(content)) == TEXT
+def test_reads_text_however_it_was_saved(saved, monkeypatch, content):
+    assert read_text(path := saved(content)) == TEXT
+    for size in range(1, 5):  # a piece may end inside a character or a line end
+        monkeypatch.setattr(text, "PIECE", size)
+        monkeypatch.setattr(lines, "PIECE", size)
+        assert list(read_lines(path)) == TEXT.splitlines()
 
 
 @pytest.mark.parametrize(

@@ -92,6 +92,9 @@ def test_reads_however_it_was_saved(read, text, encode):
         ("ROWS\n", "OBJNAME obj\nROWS\n N other\n"),
         (" L cap", " N other\n L cap"),
         (" G band", " E band"),
+        (" G band", " * cap above\n G band"),
+        (" y band", " * band is ranged, too\n y band"),
+        ("MI bnd y", "MI bnd y\n MI bnd y"),
         (" rhs ", " "),
         (" bnd ", " "),
         ("MI bnd y", "MI bnd y 0"),
@@ -101,6 +104,14 @@ def test_reads_however_it_was_saved(read, text, encode):
 )
 def test_mps_dialects(read, old, new):
     assert_is_the_demo(read(MPS, old, new))
+
+
+def test_an_mps_bound_that_replaces_another_is_reported(read, caplog):
+    assert_is_the_demo(read(MPS))
+    assert not caplog.text
+    model = read(MPS, "MI bnd y", "FR bnd y\n UP bnd y 7")
+    assert (model.col_lower[1], model.col_upper[1]) == (-inf, 7)
+    assert "line 23: this bound replaces an earlier one" in caplog.text
 
 
 def test_mps_range_below_an_equation(read):

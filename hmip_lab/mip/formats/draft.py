@@ -5,20 +5,31 @@ The readers are our own because the solvers' misread several common files withou
 
 import math
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 from scipy import sparse
 
 from hmip_lab.errors import InputError
-from hmip_lab.files.limits import require_within
+from hmip_lab.files.limits import LIMITS, require_within
 from hmip_lab.files.numbers import parse_number
-from hmip_lab.files.text import place, quoted
+from hmip_lab.files.text import place, quoted, read_utf8
 from hmip_lab.mip.adapters.stated import stated_model
 from hmip_lab.mip.model import Model
 
 SENSES = {"min": False, "minimize": False, "minimise": False, "minimum": False}
 SENSES |= {"max": True, "maximize": True, "maximise": True, "maximum": True}
 INFINITY_WORDS = ("inf", "infinity")
+
+
+def read_model_text(path: Path, form: Literal["mps", "lp"]) -> bytes:
+    text = read_utf8(path)
+    if len(text) > 2 * min(LIMITS["variables"], LIMITS["rows"], LIMITS["coefficients"]):
+        from hmip_lab.mip.formats.counts import count_model  # only a large file waits for numba
+
+        for what, count in count_model(text, form).items():
+            require_within(count, what, path)
+    return text
 
 
 class Source:

@@ -22,6 +22,7 @@ class _LpReader(TokenStream):
         super().__init__(path)
         self.binaries: set[int] = set()
         self.labels: set[str] = set()
+        self.term_count = 0
         self.values, self.indices, self.starts = array("d"), array("q"), array("q", [0])
 
     def read(self) -> Model:
@@ -81,7 +82,6 @@ class _LpReader(TokenStream):
         self.values.extend(terms.values())
         self.starts.append(len(self.values))
         require_within(len(self.row_names), "rows", self.path)
-        require_within(len(self.values), "coefficients", self.path)
 
     def is_range(self) -> bool:
         """Whether more than a number follows a row's first relation on its line."""
@@ -128,7 +128,9 @@ class _LpReader(TokenStream):
             else:
                 column = self.column(self.need("name", "a number or a variable"))
                 terms[column] = terms.get(column, 0.0) + value
+                self.term_count += 1
             more = self.next_is("sign")
+        require_within(self.term_count, "coefficients", self.path)
         return terms, constant
 
     def side(self) -> float:

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hmip_lab.errors import InputError
-from hmip_lab.files.limits import require_within
-from hmip_lab.files.text import lines_of, quoted, read_text
-from hmip_lab.mip.formats.draft import INFINITY_WORDS, SENSES, Draft
+from hmip_lab.files.lines import lines_of
+from hmip_lab.files.text import quoted
+from hmip_lab.mip.formats.draft import INFINITY_WORDS, SENSES, Draft, read_model_text
 
 UNSUPPORTED = {  # by the name of the section or token
     "quadratic": "quadratic terms",
@@ -63,10 +63,7 @@ class TokenStream(Draft):
 
     def __init__(self, path: Path) -> None:
         super().__init__(path)
-        text = read_text(path)
-        signs = sum(text.count(sign) - text.count(f"e{sign}") for sign in "+-")
-        require_within(signs, "coefficients", path)  # a quick refusal; the exact count comes later
-        self.lines = enumerate(lines_of(text), 1)
+        self.lines = enumerate(lines_of(read_model_text(path, "lp")), 1)
         self.tokens: deque[Token] = deque()  # the rest of one line; empty once the section ends
         self.section: str | None = None
         self.heading: tuple[str, str, str, int] | None = None  # that ended the section

@@ -1,14 +1,19 @@
 """Reads MPS, fixed or free, whose names hold no spaces."""
 
+import logging
 from collections.abc import Callable, Iterator
 from math import inf
 from pathlib import Path
 
 from hmip_lab.files.limits import require_within
-from hmip_lab.files.text import quoted, read_lines
-from hmip_lab.mip.formats.draft import SENSES, Draft
+from hmip_lab.files.lines import lines_of
+from hmip_lab.files.numbers import parse_number
+from hmip_lab.files.text import place, quoted
+from hmip_lab.mip.formats.draft import SENSES, Draft, read_model_text
 from hmip_lab.mip.formats.mps_entries import Entries
 from hmip_lab.mip.model import Model
+
+log = logging.getLogger(__name__)
 
 _UNSUPPORTED = {
     **dict.fromkeys(["QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX"], "quadratic terms"),
@@ -43,6 +48,7 @@ class MpsReader(Draft):
         self.rhs_sets: set[str] = set()
         self.bound_sets: dict[int, str] = {}
         self.bounds: dict[tuple[int, str], tuple[float | None, float | None]] = {}
+        self.overruled: list[int] = []  # the lines that replace a bound
         self.in_integers = False
         self.section = "NAME"
 
@@ -63,7 +69,7 @@ class MpsReader(Draft):
             if word[0] == "*":
                 if self.section == "NAME" and text.strip() == "*SENSE:Maximize":
                     self.maximize = True  # PuLP states the sense nowhere else
-                if text[0] != "*" and len(fields) in (3, 5) and fields[1] in self.rows:
+                if text[0] != "*" and self.looks_like_entry(fields):
                     raise self.error("solvers read this indented * as a name. Unindent a comment")
             elif not self.is_heading(text, fields):
                 sections[self.section](fields)
@@ -85,7 +91,7 @@ class MpsReader(Draft):
         """Hands the entries under COLUMNS to `entries`, with little work for each line."""
         pairs, marks = self.entries.pairs, self.entries.marks
         name, column = None, 0
-        for line, text in enumerate(read_lines(self.path), 1):
+        for line, text in enumerate(lines_of(read_model_text(self.path, "mps")), 1):
             fields = text.split()
             count = len(fields)
             if count != 5 or fields[0] != name:
@@ -117,6 +123,11 @@ class MpsReader(Draft):
         if self.section != "COLUMNS" or len(fields) not in (3, 5) or fields[0][0] == "*":
             return False
         return not self.is_marker(fields) and not self.is_heading(text, fields)
+
+    def looks_like_entry(self, fields: list[str]) -> bool:
+        if self.section not in ("COLUMNS", "RHS", "RANGES") or len(fields) not in (3, 5):
+            return False
+        return fields[1] in self.rows and parse_number(fields[2]) is not None
 
     def is_marker(self, fields: list[str]) -> bool:
         return len(fields) > 2 and fields[-2] in _MARKERS and fields[-2] not in self.kinds
@@ -198,15 +209,23 @@ class MpsReader(Draft):
             raise self.error(f"column {names[-1]} has bounds in two sets. Keep one")
         if self.bounds.setdefault((column, kind), (lower, upper)) != (lower, upper):
             raise self.error(f"column {names[-1]} has a second {kind} bound, so solvers disagree")
-        if lower is not None:
-            self.lower[column] = lower
-        if upper is not None:
-            self.upper[column] = upper
+        for side, bound in ((self.lower, lower), (self.upper, upper)):
+            if bound is not None:
+                if side.get(column, bound) != bound:
+                    self.overruled.append(self.line)
+                side[column] = bound
         if kind in ("BV", "LI", "UI"):
             self.integer.add(column)
 
     def finish(self) -> Model:
         matrix = self.entries.matrix()
+        if self.overruled:
+            log.warning(
+                "%s: this bound replaces an earlier one, as in SCIP. HiGHS and Gurobi would keep "
+                "the earlier. Such lines in all: %d.",
+                place(self.path, self.overruled[0]),
+                len(self.overruled),
+            )
         if self.objective is not None:
             if self.kinds.get(self.objective) != "N":
                 raise self.error(f"the objective {self.objective} is not an N row")

@@ -7,9 +7,8 @@ import numpy as np
 
 from hmip_lab.arrays import Bools
 from hmip_lab.errors import InputError
-from hmip_lab.files.limits import require_within
 from hmip_lab.files.names import split_name
-from hmip_lab.files.text import place, quoted, read_bytes
+from hmip_lab.files.text import place, quoted, read_bytes, read_utf8
 from hmip_lab.mip.formats.mps import MpsReader
 from hmip_lab.mip.formats.stoch import StochReader, records
 from hmip_lab.mip.formats.two_stage import TwoStage
@@ -33,14 +32,7 @@ def read_smps(path: Path) -> TwoStage:
             f"{time_path}: row {core.row_names[rows[at]]} is in the first stage, "
             f"but holds the second-stage variable {core.names[columns[at]]}."
         )
-    program = StochReader(stoch_path, mps, core, second_rows, periods).read()
-    for what, each in (
-        ("variables", (~is_upper).sum()),
-        ("rows", second_rows.sum()),
-        ("coefficients", second_rows[rows].sum()),
-    ):
-        require_within(len(program.values) * int(each), what, f"The extensive form of {stoch_path}")
-    return program
+    return StochReader(stoch_path, mps, core, second_rows, periods).read()
 
 
 def read_extensive(path: Path) -> Model:
@@ -77,7 +69,7 @@ def _read_time(path: Path, mps: MpsReader, core: Model) -> tuple[list[str], Bool
     periods: list[str] = []
     starts: list[tuple[int, int]] = []
     order = mps.rows
-    for line, fields in records(path, "TIME"):
+    for line, fields in records(read_utf8(path), path, "TIME"):
         where, words = place(path, line), [field.upper() for field in fields]
         if words in (["PERIODS", "EXPLICIT"], ["ROWS"], ["COLUMNS"]):
             raise InputError(

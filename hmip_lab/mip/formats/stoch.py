@@ -1,15 +1,20 @@
 """Reads the discrete distributions of an SMPS stoch file, and multiplies them into scenarios."""
 
+import math
+import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 from hmip_lab.arrays import Bools, Floats
 from hmip_lab.errors import InputError
-from hmip_lab.files.limits import require_within
-from hmip_lab.files.text import place, quoted, read_lines
+from hmip_lab.files.limits import LIMITS, require_within
+from hmip_lab.files.lines import lines_of
+from hmip_lab.files.text import place, quoted, read_utf8
 from hmip_lab.mip.adapters.stated import INFINITE_FROM
 from hmip_lab.mip.formats.draft import Source
 from hmip_lab.mip.formats.mps import MpsReader
@@ -18,12 +23,13 @@ from hmip_lab.mip.model import Model
 
 _SECTIONS = ("SCENARIOS", "INDEP", "BLOCKS")
 _BOUND_KINDS = ("UP", "LO", "FX", "FR", "MI", "PL", "BV", "LI", "UI")
+_OUTCOME = re.compile(rb"\n[ \t]*+(?:([Ss][Cc])[ \t]|([Bb][Ll])[ \t]++([!-~]++)(?=[ \t]))")
 
 
-def records(path: Path, title: str) -> Iterator[tuple[int, list[str]]]:
+def records(content: bytes, path: Path, title: str) -> Iterator[tuple[int, list[str]]]:
     """The numbered lines between the optional title and ENDATA, as fields."""
     has_begun = has_ended = False
-    for line, text in enumerate(read_lines(path), 1):
+    for line, text in enumerate(lines_of(content), 1):
         if not (fields := text.split()) or fields[0][0] == "*":
             continue
         if has_ended:
@@ -57,12 +63,15 @@ class StochReader(Source):
         self.owners: list[str] = []  # the distribution of each entry
         self.distributions: dict[str, list[_Outcome]] = {}  # independent of one another
         self.count = 1  # of scenarios: the product of the distributions' sizes
+        self.announced = 1  # the scenarios that the SC and BL lines make, counted beforehand
         self.current: str | None = None
         self.scenarios: dict[str, int] = {}
 
     def read(self) -> TwoStage:
-        section = None
-        for line, fields in records(self.path, "STOCH"):
+        content, section = read_utf8(self.path), None
+        self.announced = self.count_outcomes(content)
+        self.require_small(self.announced)
+        for line, fields in records(content, self.path, "STOCH"):
             self.line, word = line, fields[0].upper()
             is_name = fields[0] in self.mps.columns and len(fields) > 2
             if not is_name and (len(fields) <= 2 or word in _SECTIONS or section is None):
@@ -84,6 +93,24 @@ class StochReader(Source):
             else:
                 raise self.error(f"{quoted(' '.join(fields))} is not a line of {section} here")
         return self.build()
+
+    def count_outcomes(self, content: bytes) -> int:
+        names = self.mps.columns.keys() | self.mps.rhs_sets
+        matches = islice(_OUTCOME.finditer(content), 2 * LIMITS["scenarios"])
+        sizes = Counter(
+            match[3] for match in matches if (match[1] or match[2]).decode() not in names
+        )
+        return math.prod(sizes.values())
+
+    def require_small(self, scenarios: int) -> None:
+        require_within(scenarios, "scenarios", self.path)
+        require_within(scenarios * len(self.entries), "random numbers", self.path)
+        for what, each in (
+            ("variables", (~self.core.is_upper).sum()),
+            ("rows", self.second_rows.sum()),
+            ("coefficients", np.diff(self.core.rows.matrix.indptr)[self.second_rows].sum()),
+        ):
+            require_within(scenarios * int(each), what, f"The extensive form of {self.path}")
 
     def opens(self, fields: list[str], widths: tuple[int, int]) -> bool:
         """SC and BL may also name a column."""
@@ -133,7 +160,8 @@ class StochReader(Source):
         if entry in stated:
             raise self.error(f"{column} {row} is given a second value")
         stated[entry] = self.number(token)
-        require_within(self.count * len(self.entries), "numbers", self.path)
+        scenarios = max(self.count, self.announced)
+        require_within(scenarios * len(self.entries), "random numbers", self.path)
 
     def core_value(self, row: int, column: int) -> float:
         """In the file's own sense."""
@@ -169,7 +197,7 @@ class StochReader(Source):
         if not self.entries:
             raise InputError(f"{self.path} states no random number.")
         count = self.count
-        require_within(count * len(self.entries), "numbers", self.path)
+        self.require_small(count)
         values, probabilities = np.empty((count, len(self.entries))), np.ones(count)
         owned: dict[str, list[int]] = {name: [] for name in self.distributions}
         for entry, name in enumerate(self.owners):
