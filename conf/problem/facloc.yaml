@@ -21,7 +21,7 @@ problem:
   transport_cost: 10 # per unit of demand and distance
 
 policy:
-  effort: ${by_scale:20,20,15}
+  effort: ${by_scale:20,20,10}
 
 optimizer:
   lr: 0.01

@@ -23,7 +23,8 @@ from hmip_lab.problems.instance import Answer
 
 PRICE_UNIT = 0.25  # an output of 1 moves a price by this share of the mean prior price
 SETTLING_STEPS = 200
-STEP_SHARE = 0.6  # of the effort goes to price steps, the rest to swaps
+STEP_SHARE = 0.6  # of the effort goes to price steps, the rest to other decisions
+NODES = 256  # that the shortlist may visit, for each unit of effort
 SCARCE = 2.0  # times the demand, in the sites that clients favour
 COMMON_WEIGHT = 100.0  # how much further a step moves the prices' common level
 
@@ -48,6 +49,7 @@ class FacilityGuide(Guide[FacilityInstance]):
         self._walks = recipe.revision >= 2 and len(instance.capacity) > CORE
         # Where sites open for their place and not for their capacity, long steps overshoot.
         is_scarce = favoured < SCARCE * self._needed and not instance.must_serve
+        self._nodes = NODES if recipe.revision >= 3 else 0
         self._common_weight = COMMON_WEIGHT if recipe.revision >= 2 and is_scarce else 0.0
 
     @property
@@ -122,6 +124,7 @@ class FacilityGuide(Guide[FacilityInstance]):
             self._common_weight,
             steps,
             swaps,
+            self._nodes * (steps + swaps),
             data.fixed_cost,
             data.capacity,
             data.demand,

@@ -1,6 +1,8 @@
 """The facility location family: its settings, its generator, and the map from θ."""
 
 import math
+import time
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
@@ -14,6 +16,7 @@ from hmip_lab.mip.result import Options, Result, Status
 from hmip_lab.problems.facloc.guide import FacilityGuide
 from hmip_lab.problems.facloc.instance import FacilityInstance, Layout
 from hmip_lab.problems.facloc.reader import read_orlib
+from hmip_lab.problems.facloc.search import PROVEN
 from hmip_lab.problems.guide import Recipe
 from hmip_lab.problems.instance import Answer
 from hmip_lab.problems.kernels.linear import scale_by_theta
@@ -23,6 +26,7 @@ from hmip_lab.problems.stored import NONNEGATIVE, SOME, StoredArrays
 from hmip_lab.settings import Range
 
 REDRAW_LIMIT = 1000
+PROOF_EFFORT = 200  # the search then proves most optima by itself
 
 
 class FacilitySettings(PerturbedSettings):
@@ -89,7 +93,14 @@ class FacilityLocation(Problem[FacilitySettings, FacilityInstance]):
     def solve_exactly(cls, instance: FacilityInstance, solver: str, options: Options) -> Result:
         if not instance.is_feasible:
             return Result(Status.INFEASIBLE, None, math.inf, math.inf, seconds=0.0)
-        return super().solve_exactly(instance, solver, options)
+        began = time.perf_counter()
+        start = cls.start_of(instance, options, PROOF_EFFORT)
+        if start.objective - start.bound <= max(options.gap, PROVEN) * abs(start.objective):
+            result = Result(Status.OPTIMAL, start.values, start.objective, start.bound, seconds=0.0)
+        else:
+            result = super().solve_exactly(instance, solver, replace(options, start=start.values))
+        bound = min(max(result.bound, start.bound), result.objective)
+        return replace(result, bound=bound, seconds=time.perf_counter() - began)
 
     @classmethod
     def model_around(cls, instance: FacilityInstance, start: Answer) -> Model:

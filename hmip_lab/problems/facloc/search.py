@@ -1,16 +1,18 @@
-"""The search with prices: subgradient steps on the prices, then swaps of sites."""
+"""The search with prices: subgradient steps on the prices, a shortlist, then swaps of sites."""
 
 import numpy as np
 
 from hmip_lab.arrays import Floats, Ints
 from hmip_lab.problems.facloc.opening import fits, open_sites
 from hmip_lab.problems.facloc.pricing import price_sites, unserved_demand
+from hmip_lab.problems.facloc.shortlist import shortlist
 from hmip_lab.problems.facloc.swaps import swap_floors, swapped
 from hmip_lab.problems.facloc.transport import model_values, transport
 from hmip_lab.problems.facloc.walk import decision_code, is_among
 from hmip_lab.problems.kernels import inner, kernel
 
 PROVEN = 1e-9
+LONGEST_LIST = 1000
 MOMENTUM = 0.5  # damps the zigzag of plain subgradient steps
 # Shares of Polyak's step: it grows after raising the bound, shrinks otherwise, and starts over
 # once it is too short to reach new decisions.
@@ -26,6 +28,7 @@ def search(
     common_weight: float,
     steps: int,
     swaps: int,
+    node_limit: int,
     fixed_cost: Floats,
     capacity: Floats,
     demand: Floats,
@@ -38,7 +41,8 @@ def search(
 
     `offset` is added to ĉ for the decisions but not for the bound; `needed` is the capacity that
     the upper problem asks for. The bound is then all but flat in the prices' common level, so a
-    step moves that level `common_weight` times more.
+    step moves that level `common_weight` times more. `swaps` counts the shortlist's decisions too, and a
+    `node_limit` of 0 leaves that list out.
     """
     sites, clients = unit_cost.shape
     prices = prices.copy()
@@ -89,8 +93,45 @@ def search(
             rise = step_size * (objective - dual)
             _step(prices, direction, unserved, demand, rise, common_weight, unmet_cost)
 
-    floors = np.empty((0, 0))
     count = steps
+    if swaps > 0 and node_limit > 0:
+        listed, listed_floors, beyond = shortlist(
+            best_prices,
+            cut_cost[best_step],
+            cut_constant[best_step],
+            needed,
+            best_shortfall_price,
+            objective,
+            tried[:steps],
+            min(swaps, LONGEST_LIST),
+            node_limit,
+            fixed_cost,
+            capacity,
+            demand,
+            unit_cost,
+            unmet_cost,
+            side_matrix,
+            side_limit,
+        )
+        while True:
+            row, least = -1, objective
+            for k in range(len(listed)):
+                if listed_floors[k] < least:
+                    row, least = k, listed_floors[k]
+            if row < 0:
+                break
+            listed_floors[row], tried[count] = np.inf, decision_code(listed[row])
+            count += 1
+            value, used, served = transport(
+                listed[row], fixed_cost, capacity, demand, unit_cost, unmet_cost, objective
+            )
+            if value < objective:
+                best, objective, depots, flow = listed[row], value, used, served
+        bound = max(bound, min(beyond, objective))
+        if objective - bound <= PROVEN * abs(bound):
+            swaps = 0
+
+    floors = np.empty((0, 0))
     while count < steps + swaps:
         if floors.size == 0:
             floors = swap_floors(
