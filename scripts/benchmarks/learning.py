@@ -1,8 +1,10 @@
 """What learning adds: the untrained policy with more effort, and each family's own methods."""
 
 import math
+import time
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -16,7 +18,6 @@ from scripts.benchmarks.measures import (
     fresh,
     median_seconds,
     objectives,
-    seconds_each,
     standard_error,
 )
 from scripts.benchmarks.sizes import FAMILIES, LEARNING_MUST_HALVE_TIME
@@ -25,6 +26,7 @@ from scripts.benchmarks.training import Trained
 
 STEP = 1.3  # between the efforts tried
 RUNGS = 20  # at most; a search that has ended by itself takes no longer with more effort
+BLOCKS = 5
 EFFORTS = (1, 3, 10)
 
 
@@ -38,31 +40,35 @@ def tables(bench: Bench) -> list[Table]:
     return [_untrained(bench), _own_methods(bench), _by_effort(bench)]
 
 
-def _rung(hierarchy: Hierarchy, thetas: Floats) -> tuple[float, Floats]:
-    answer, reached = answering(hierarchy), []
-    answer(thetas[0])
-    seconds = seconds_each(lambda theta: reached.append(answer(theta).objective), thetas)
-    return float(np.mean(seconds)), np.array(reached)
+def _rung(policy: Hierarchy, rival: Hierarchy, thetas: Floats) -> dict[str, float]:
+    """Two objectives on one instance differ as their regrets do, so this needs no labels."""
+    seconds, reached = np.zeros(2), (list[float](), list[float]())
+    for block in np.array_split(thetas, BLOCKS):  # in turns, since the machine's speed drifts
+        for side, answer in enumerate(map(answering, (policy, rival))):
+            answer(thetas[0])
+            began = time.perf_counter()
+            reached[side].extend(answer(theta).objective for theta in block)
+            seconds[side] += time.perf_counter() - began
+    excess = np.subtract(reached[1], reached[0]) / np.abs(reached[0])
+    return {
+        "effort": rival.settings.effort,
+        "time": seconds[1] / seconds[0],
+        "excess": excess.mean(),
+        "error": standard_error(excess),
+    }
 
 
 def _climb(bench: Bench, trained: Trained) -> dict[str, Any]:
-    """Two objectives on one instance differ as their regrets do, so this needs no labels."""
     sizes, hierarchy = bench.sizes, trained.hierarchy
     thetas = fresh(trained, sizes.fresh_instances, sizes.untrained_seconds)
-    seconds, target = _rung(hierarchy, thetas)
     untrained, rungs = replace(hierarchy, network=None), list[dict[str, Any]]()
-    effort = math.ceil(hierarchy.settings.effort / 2)
+    effort = math.ceil(hierarchy.settings.effort / STEP)
     for _ in range(RUNGS):
-        taken, reached = _rung(untrained.at_effort(effort), thetas)
-        excess = (reached - target) / np.abs(target)
-        rungs.append(
-            {"effort": effort, "time": taken / seconds, "excess": excess.mean()}
-            | {"error": standard_error(excess)}
-        )
+        rungs.append(_rung(hierarchy, untrained.at_effort(effort), thetas))
         caught_up = any(rung["excess"] <= 0 for rung in rungs)
-        if taken >= seconds * (1 if caught_up else sizes.untrained_reach):
+        if rungs[-1]["time"] >= (1 if caught_up else sizes.untrained_reach):
             break
-        effort = math.ceil(STEP * effort)
+        effort = max(effort + 1, round(STEP * effort))
     equal = next((rung for rung in rungs if rung["time"] >= 1), rungs[-1])
     test = trained.splits["test"].thetas
     return {
@@ -74,6 +80,17 @@ def _climb(bench: Bench, trained: Trained) -> dict[str, Any]:
     }
 
 
+def catching_up(rungs: list[dict[str, float]]) -> tuple[float, str]:
+    """The time at which the excess first reaches 0, and "≤" or "≥" if that is off the ladder."""
+    if rungs[0]["excess"] <= 0:
+        return rungs[0]["time"], "≤"
+    for behind, level in pairwise(rungs):
+        if level["excess"] <= 0:
+            share = behind["excess"] / (behind["excess"] - level["excess"])
+            return behind["time"] + share * (level["time"] - behind["time"]), ""
+    return rungs[-1]["time"], "≥"
+
+
 def _untrained(bench: Bench) -> Table:
     rows, sizes = [], bench.sizes
     for name in FAMILIES:
@@ -81,16 +98,16 @@ def _untrained(bench: Bench) -> Table:
         settings = [name, trained.key, sizes.untrained_seconds, sizes.untrained_reach]
         found = bench.timed("untrained", settings, partial(_climb, bench, trained))
         equal, labels = found["equal"], trained.splits["test"].labels
-        same = next((rung for rung in found["rungs"] if rung["excess"] <= 0), None)
-        needed, floor = (same or found["rungs"][-1])["time"], same is None
+        needed, sign = catching_up(found["rungs"])
+        met = verdict(needed >= 2 and sign != "≤", sign == "≥")
         rows.append(
             [
                 *(name, f"{trained.hierarchy.settings.effort} and {equal['effort']}"),
                 *(Regret.of(found[method], labels).spelt() for method in ("policy", "untrained")),
                 f"{percent(equal['excess'])} ± {number(round(100 * equal['error'], 4), 2)}",
                 str(found["instances"]),
-                "≤ " * (same is found["rungs"][0]) + ratio(needed, floor),
-                f"2×, {verdict(needed >= 2, floor)}" if name in LEARNING_MUST_HALVE_TIME else "",
+                f"{sign} {ratio(needed)}".strip(),
+                f"2×, {met}" if name in LEARNING_MUST_HALVE_TIME else "",
             ]
         )
     return Table(
@@ -100,9 +117,10 @@ def _untrained(bench: Bench) -> Table:
             *("fresh instances", "its time for the same regret", "target"),
         ],
         rows,
-        f"Its effort starts at half the policy's and rises by a factor of {STEP} a step. Equal "
-        "time is the first step that takes at least the policy's time; both include the certain "
-        "bound. Regret is on the test split. The other columns pair the two on fresh instances.",
+        f"Its effort rises by a factor of about {STEP} a step, and the two take turns. Equal time "
+        "is the first step that takes at least the policy's time; both include the certain bound. "
+        "Regret is on the test split. The other columns pair the two on fresh instances, and the "
+        "time for the same regret is interpolated between two steps.",
     )
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import hmip_lab
 
 PACKAGES = ("hmip-lab", "highspy", "PySCIPOpt", "numba", "numpy", "torch")
-PEERS = ("pyepo", "pyomo", "pyvrp")
+PEERS = ("pyepo", "pyomo", "ortools", "pyvrp")
 
 
 def hardware() -> dict[str, str]:

@@ -83,7 +83,7 @@ class Sizes:
             dict.fromkeys(TARGETS, Runs(1, 0.5)),
         )
 
-        self.untrained_seconds = pick(0.7, 0.02)  # of the policy's solving, which sets the count
+        self.untrained_seconds = pick(2.0, 0.02)  # of the policy's solving, which sets the count
         self.untrained_reach = 4  # its effort rises until it takes this many times as long
         self.other_losses = pick(["gspo", "dual"], [])
         self.pyvrp_instances = pick(10, 2)

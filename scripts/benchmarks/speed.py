@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -28,14 +30,11 @@ class Race:
     trained: Trained
     answers: dict[str, Any]  # the policy's, on the test split
     runs: dict[str, list[Run]]  # each solver's, on the first instances of that split
+    seconds: float  # the policy's mean on those, taken between the solvers' runs
 
     @property
     def count(self) -> int:
         return len(self.runs["highs"])
-
-    @property
-    def seconds(self) -> float:
-        return float(np.mean(self.answers["seconds"][: self.count]))
 
     @property
     def regret(self) -> Regret:
@@ -68,16 +67,22 @@ def race(bench: Bench, name: str) -> Race:
     def measure() -> dict[str, Any]:
         solve = trained.policy.solve
         return {
-            "seconds": median_seconds(solve, thetas, sizes.passes),
             "fresh": seconds_each(
                 solve, fresh(trained, sizes.fresh_instances, sizes.fresh_seconds)
             ),
             "objectives": [checked_objective(problem.instance(t), solve(t)) for t in thetas],
         }
 
-    settings = [name, trained.key, sizes.passes, sizes.fresh_instances, sizes.fresh_seconds]
+    settings = [name, trained.key, sizes.fresh_instances, sizes.fresh_seconds]
     answers = bench.timed("answers", settings, measure)
-    return Race(name, trained, answers, solver_runs(bench, name, trained, thetas))
+    # The machine's speed drifts, so the policy is timed again before each of the solvers' runs.
+    count, limit = sizes.solver_runs[name]
+    one_pass = partial(median_seconds, trained.policy.solve, thetas[:count], 1)
+    runs, passes = {solver: list[Run]() for solver in SOLVERS}, []
+    for index, solver in product(range(count), SOLVERS):
+        passes.append(bench.timed("pass", [name, trained.key, count, index, solver], one_pass))
+        runs[solver] += cold_solves(bench, problem, thetas[index : index + 1], solver, limit)
+    return Race(name, trained, answers, runs, float(np.mean(passes)))
 
 
 def solver_runs(bench: Bench, name: str, trained: Trained, test: Floats) -> dict[str, list[Run]]:
@@ -122,7 +127,8 @@ def _solvers(bench: Bench, races: list[Race]) -> Table:
             ]
             for each in races
         ],
-        "Means on the same instances, from θ, so with building the model. One cold solve to a gap "
+        "Means on the same instances, from θ, so with building the model. The policy solves them "
+        "all before each run of a solver. One cold solve to a gap "
         f"of {SOLVER_GAP:g} gives both times. ≥ marks a floor: a run met its limit first. The "
         "models are those of `Instance.model`: `facloc` without the rows y ≤ x, knapsacks with "
         "switched capacities, and routing with lazy subtour rows, on which both do better "

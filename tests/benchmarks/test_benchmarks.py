@@ -11,6 +11,7 @@ from hmip_lab.policy.archive import read_policy
 from scripts.benchmarks import __main__ as command
 from scripts.benchmarks import speed
 from scripts.benchmarks.bench import Bench
+from scripts.benchmarks.learning import catching_up
 from scripts.benchmarks.measures import Regret, answering
 from scripts.benchmarks.overhead import clocked_kernels
 from scripts.benchmarks.races import cold_solves, fastest, to_objective, to_proof
@@ -123,7 +124,7 @@ def test_the_sizes_name_real_keys(quick):
 
 
 def test_every_section_loads_without_the_peers(monkeypatch):
-    for peer in ("pyepo", "pyomo", "pyvrp"):
+    for peer in ("pyepo", "pyomo", "ortools", "pyvrp"):
         monkeypatch.setitem(sys.modules, peer, None)
     for name in command.SECTIONS:
         assert {"prepare", "tables"} <= vars(import_module(f"scripts.benchmarks.{name}")).keys()
@@ -143,3 +144,12 @@ def test_a_section_that_fails_spares_the_others(tmp_path, monkeypatch, capsys):
     assert "| inf |" in (tmp_path / "full" / "benchmarks.md").read_text(encoding="utf-8")
     written = json.loads((tmp_path / "full" / "benchmarks.json").read_bytes())
     assert [record["value"] for record in written["sections"]["speed"]["records"]] == [None]
+
+
+@pytest.mark.parametrize(
+    ("excess", "expected"),
+    [([3, 1, -1], (3.0, "")), ([0, -1, -2], (1.0, "≤")), ([3, 2, 1], (4.0, "≥"))],
+)
+def test_catching_up_is_interpolated_and_never_extrapolated(excess, expected):
+    rungs = [{"time": t, "excess": e} for t, e in zip([1.0, 2.0, 4.0], excess, strict=True)]
+    assert catching_up(rungs) == expected
