@@ -41,8 +41,8 @@ def search(
 
     `offset` is added to ĉ for the decisions but not for the bound; `needed` is the capacity that
     the upper problem asks for. The bound is then all but flat in the prices' common level, so a
-    step moves that level `common_weight` times more. `swaps` counts the shortlist's decisions too, and a
-    `node_limit` of 0 leaves that list out.
+    step moves that level `common_weight` times more. `swaps` counts the shortlist's decisions too,
+    and a `node_limit` of 0 leaves that list out.
     """
     sites, clients = unit_cost.shape
     prices = prices.copy()
@@ -52,7 +52,7 @@ def search(
     tried = np.empty(steps + swaps, np.int64)
     best, depots, flow = np.zeros(sites), np.empty(0, np.int64), np.empty((0, clients))
     objective, bound, limited, step_size = np.inf, -np.inf, False, FIRST_STEP
-    best_step, best_prices, best_shortfall_price = 0, prices, 0.0
+    best_step, best_prices, best_shortfall_price, best_cut_short = 0, prices, 0.0, False
     for step in range(steps):
         cost = price_sites(prices, fixed_cost, capacity, demand, unit_cost)
         constant, highest = 0.0, -np.inf
@@ -75,7 +75,7 @@ def search(
             )
         limited |= cut_short
         if dual > bound:
-            bound, best_step, best_shortfall_price = dual, step, price
+            bound, best_step, best_shortfall_price, best_cut_short = dual, step, price, cut_short
             best_prices, step_size = prices.copy(), min(GROW * step_size, LONGEST)
         else:
             step_size = SHRINK * step_size if step_size > SHORTEST else LONGEST
@@ -94,7 +94,8 @@ def search(
             _step(prices, direction, unserved, demand, rise, common_weight, unmet_cost)
 
     count = steps
-    if swaps > 0 and node_limit > 0:
+    # Where Ax ≤ b binds, the list would hold little but decisions that break it.
+    if swaps > 0 and node_limit > 0 and not best_cut_short:
         listed, listed_floors, beyond = shortlist(
             best_prices,
             cut_cost[best_step],
