@@ -27,7 +27,7 @@ from scripts.benchmarks.training import Trained
 STEP = 1.3  # between the efforts tried
 RUNGS = 20  # at most; a search that has ended by itself takes no longer with more effort
 BLOCKS = 5
-EFFORTS = (1, 3, 10)
+EFFORTS = (1, 3, 5)
 
 
 def prepare(bench: Bench) -> None:

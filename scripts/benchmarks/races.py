@@ -7,6 +7,8 @@ from typing import NamedTuple, TypedDict
 
 from hmip_lab.arrays import Floats
 from hmip_lab.data.cache import theta_key
+from hmip_lab.data.labels import Label
+from hmip_lab.errors import SolveError
 from hmip_lab.mip.model import Model
 from hmip_lab.mip.result import Options, Status, meets
 from hmip_lab.mip.solvers import solve
@@ -77,6 +79,16 @@ def cold_solves(
         )
         for theta in thetas
     ]
+
+
+def require_agreement(what: str, runs: Sequence[Run], labels: Sequence[Label]) -> None:
+    """Most labels come from a family's own exact method, so this is their independent check."""
+    for run, label in zip(runs, labels, strict=False):
+        if not (meets(run["objective"], label.bound) and meets(label.objective, run["bound"])):
+            raise SolveError(
+                f"{what} puts the optimum in [{run['bound']}, {run['objective']}], "
+                f"and its label in [{label.bound}, {label.objective}]."
+            )
 
 
 def to_proof(runs: Sequence[Run]) -> Wait:

@@ -91,7 +91,7 @@ class Sizes:
         self.throughput_steps = pick(12, 2)
         self.throughput_models = pick(["small", "paper"], ["small"])
         self.escalation_runs = pick(  # by gap: the policy's instances, and the solver's runs
-            {0.01: (100, Runs(12, 30)), 0.0: (8, Runs(8, 30))}, {0.01: (4, Runs(1, 2))}
+            {0.01: (500, Runs(12, 30)), 0.0: (500, Runs(8, 30))}, {0.01: (4, Runs(1, 2))}
         )
         self.bounds_seconds = pick(1.0, 0.05)
 

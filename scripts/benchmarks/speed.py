@@ -18,7 +18,15 @@ from scripts.benchmarks.measures import (
     median_seconds,
     seconds_each,
 )
-from scripts.benchmarks.races import Run, Wait, cold_solves, fastest, to_objective, to_proof
+from scripts.benchmarks.races import (
+    Run,
+    Wait,
+    cold_solves,
+    fastest,
+    require_agreement,
+    to_objective,
+    to_proof,
+)
 from scripts.benchmarks.sizes import SOLVER_GAP, SOLVERS, TARGETS
 from scripts.benchmarks.tables import Table, duration, number, percent, verdict
 from scripts.benchmarks.training import Trained
@@ -82,6 +90,8 @@ def race(bench: Bench, name: str) -> Race:
     for index, solver in product(range(count), SOLVERS):
         passes.append(bench.timed("pass", [name, trained.key, count, index, solver], one_pass))
         runs[solver] += cold_solves(bench, problem, thetas[index : index + 1], solver, limit)
+    for solver, of_solver in runs.items():
+        require_agreement(f"{solver} on {name}", of_solver, trained.splits["test"].labels)
     return Race(name, trained, answers, runs, float(np.mean(passes)))
 
 
@@ -132,7 +142,7 @@ def _solvers(bench: Bench, races: list[Race]) -> Table:
         f"of {SOLVER_GAP:g} gives both times. ≥ marks a floor: a run met its limit first. The "
         "models are those of `Instance.model`: `facloc` without the rows y ≤ x, knapsacks with "
         "switched capacities, and routing with lazy subtour rows, on which both do better "
-        "than on its compact form.",
+        "than on its compact form. No run contradicts the label of its instance.",
     )
 
 

@@ -6,7 +6,9 @@ from importlib import import_module
 import numpy as np
 import pytest
 
+from hmip_lab.data.labels import Label
 from hmip_lab.errors import SolveError
+from hmip_lab.mip.result import Status
 from hmip_lab.policy.archive import read_policy
 from scripts.benchmarks import __main__ as command
 from scripts.benchmarks import speed
@@ -14,7 +16,7 @@ from scripts.benchmarks.bench import Bench
 from scripts.benchmarks.learning import catching_up
 from scripts.benchmarks.measures import Regret, answering
 from scripts.benchmarks.overhead import clocked_kernels
-from scripts.benchmarks.races import cold_solves, fastest, to_objective, to_proof
+from scripts.benchmarks.races import cold_solves, fastest, require_agreement, to_objective, to_proof
 from scripts.benchmarks.records import Records
 from scripts.benchmarks.routes import checked_reward
 from scripts.benchmarks.sizes import TARGETS, Sizes
@@ -153,3 +155,12 @@ def test_a_section_that_fails_spares_the_others(tmp_path, monkeypatch, capsys):
 def test_catching_up_is_interpolated_and_never_extrapolated(excess, expected):
     rungs = [{"time": t, "excess": e} for t, e in zip([1.0, 2.0, 4.0], excess, strict=True)]
     assert catching_up(rungs) == expected
+
+
+def test_a_solver_that_contradicts_a_label_stops_the_benchmark():
+    label = Label(np.zeros(1, bool), objective=10.0, bound=9.0, status=Status.FEASIBLE, seconds=1)
+    for bound, objective in [(9.5, 9.6), (-math.inf, math.inf), (10, 12)]:
+        require_agreement("scip", [{"bound": bound, "objective": objective}], [label])
+    for bound, objective in [(8, 8.9), (10.1, math.inf)]:
+        with pytest.raises(SolveError, match="its label in"):
+            require_agreement("scip", [{"bound": bound, "objective": objective}], [label])
