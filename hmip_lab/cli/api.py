@@ -17,6 +17,7 @@ from hmip_lab.errors import InputError
 from hmip_lab.policy.policy import Policy
 from hmip_lab.problems.custom.problem import CustomProblem, CustomSettings
 from hmip_lab.problems.generic.base import recursive_feasibility_fault
+from hmip_lab.problems.interrupts import plain_interrupts
 
 log = logging.getLogger(__name__)
 
@@ -35,7 +36,8 @@ def train(problem: object, *overrides: str, out: str | os.PathLike[str] | None =
     fresh = plan.root / "outputs" / datetime.now().strftime("%Y-%m-%d_%H-%M-%S_%f")
     folder = (fresh if out is None else Path(out).expanduser()).resolve()
     folder.mkdir(parents=True, exist_ok=True)
-    start_run(plan, Job(folder, list(overrides)))
+    with plain_interrupts():
+        start_run(plan, Job(folder, list(overrides)))
     return Policy.load(folder, problem=own.definition)
 
 

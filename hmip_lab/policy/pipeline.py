@@ -14,6 +14,7 @@ from hmip_lab.policy.escalation import Escalation
 from hmip_lab.policy.hierarchy import Hierarchy
 from hmip_lab.policy.solution import Request, Solution, checked_theta
 from hmip_lab.problems.instance import Instance
+from hmip_lab.problems.interrupts import plain_interrupts
 
 log = logging.getLogger(__name__)
 
@@ -26,12 +27,14 @@ class Pipeline:
         theta = hierarchy.problem.example_theta
         self._solve(hierarchy.problem.instance(theta), theta, Request(), time.perf_counter())
 
+    @plain_interrupts()
     def solve(self, given: ArrayLike, request: Request) -> tuple[Instance, Solution]:
         began, problem = time.perf_counter(), self.hierarchy.problem
         theta = checked_theta(given, problem.theta_size)
         instance = problem.instance(theta)
         return instance, self._solve(instance, theta, request, began)
 
+    @plain_interrupts()
     def solve_file(self, path: Path, request: Request) -> tuple[Instance, Solution]:
         """The solution's seconds leave out the reading."""
         instance = self.hierarchy.problem.read_like(path)

@@ -20,10 +20,13 @@ from hmip_lab.mip.result import Options, Result
 from hmip_lab.mip.solvers import solve
 from hmip_lab.problems.guide import Guide, InstanceT, Recipe
 from hmip_lab.problems.instance import Answer
+from hmip_lab.problems.interrupts import shield_kernel_results
 from hmip_lab.problems.stored import StoredArrays
 from hmip_lab.settings import Settings
 
 START_EFFORT = 100
+
+shield_kernel_results()  # here, since every family imports this module
 
 
 class ProblemSettings(Settings):
