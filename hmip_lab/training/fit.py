@@ -1,6 +1,7 @@
 """Trains and calibrates one policy."""
 
 import logging
+import signal
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -88,6 +89,7 @@ def fit(
 def _trainer(epochs: int, callbacks: list[Callback]) -> Iterator[Trainer]:
     for name in ("pytorch_lightning", "lightning_fabric"):
         logging.getLogger(name).setLevel(logging.ERROR)
+    on_ctrl_c = signal.getsignal(signal.SIGINT)
     with warnings.catch_warnings():
         # Advice on GPUs and loader workers does not apply: the solves run in this process.
         warnings.filterwarnings("ignore", module="pytorch_lightning|lightning_fabric")
@@ -104,4 +106,6 @@ def _trainer(epochs: int, callbacks: list[Callback]) -> Iterator[Trainer]:
                 num_sanity_val_steps=0,
             )
         except SystemExit:  # what Lightning makes of Ctrl-C, and with status 0 of SIGTERM
+            if on_ctrl_c is not None:  # in the last hook, Lightning leaves Ctrl-C switched off
+                signal.signal(signal.SIGINT, on_ctrl_c)
             raise KeyboardInterrupt from None

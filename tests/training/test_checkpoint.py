@@ -2,6 +2,7 @@ import functools
 import json
 import math
 import shutil
+import signal
 from dataclasses import replace
 
 import numpy as np
@@ -70,6 +71,17 @@ def test_resumed_training_ends_where_an_unbroken_one_does(loss, tmp_path, monkey
     resumed, unbroken = trained(checkpoint, loss), trained(None, loss)
     assert numbers(resumed) == numbers(unbroken)
     assert resumed.earlier_seconds == resumed.epochs[2]["train/seconds"] > 0
+
+
+def test_ctrl_c_still_works_after_one_has_stopped_the_calibration(monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("hmip_lab.training.calibrate.fit_predictor", interrupt)
+    handler = signal.signal(signal.SIGINT, interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        trained(None)
+    assert signal.signal(signal.SIGINT, handler) is interrupt
 
 
 def test_another_config_or_other_data_has_another_checkpoint(tmp_path):
