@@ -138,6 +138,8 @@ def test_an_mps_integer_is_binary_until_it_has_a_bound(read):
         ("MI bnd y", "UP bnd x[a,1] 2", "line 22: .* second UP bound"),
         ("'MARKER' 'INTEND'", "MARKER' 'INTEND'", "line 12: row .* is not declared"),
         (" y band", " *y band", "line 14: solvers read this indented"),
+        ("M 'MARKER' 'INTEND'", "* 'MARKER' 'INTEND'", "line 12: solvers read this indented"),
+        (" y band", " M 'MARKER' 'INTORG'\n y band", "line 15: column y begins before its INTORG"),
         ("MI bnd y", "UP bnd y -2", "y has a negative upper bound"),
         ("MI bnd y", "LO bnd y 1e30", "lower bound of variable y is not finite"),
         ("cap 2", "cap 2,5", "line 10: '2,5' is not a finite number"),

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from hmip_lab.files.limits import require_within
 from hmip_lab.files.lines import lines_of
-from hmip_lab.files.numbers import parse_number
+from hmip_lab.files.numbers import is_number_like
 from hmip_lab.files.text import place, quoted
 from hmip_lab.mip.formats.draft import SENSES, Draft, read_model_text
 from hmip_lab.mip.formats.mps_entries import Entries
@@ -101,8 +101,12 @@ class MpsReader(Draft):
                     name = None
                     yield line, text, fields
                     continue
-                name, column = fields[0], self.column(fields[0])
-                if self.in_integers:
+                name = fields[0]
+                is_known, column = name in self.columns, self.column(name)
+                if self.in_integers and column not in self.integer:
+                    if is_known:
+                        self.line = line
+                        raise self.error(f"column {name} begins before its INTORG marker")
                     self.integer.add(column)
             pairs += fields[1:]
             marks += line, column, count
@@ -127,7 +131,7 @@ class MpsReader(Draft):
     def looks_like_entry(self, fields: list[str]) -> bool:
         if self.section not in ("COLUMNS", "RHS", "RANGES") or len(fields) not in (3, 5):
             return False
-        return fields[1] in self.rows and parse_number(fields[2]) is not None
+        return self.is_marker(fields) or (fields[1] in self.rows and is_number_like(fields[2]))
 
     def is_marker(self, fields: list[str]) -> bool:
         return len(fields) > 2 and fields[-2] in _MARKERS and fields[-2] not in self.kinds
