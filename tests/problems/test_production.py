@@ -14,6 +14,7 @@ from hmip_lab.mip.solvers import solve
 from hmip_lab.problems.guide import PLAIN, Recipe
 from hmip_lab.problems.instance import Answer
 from hmip_lab.problems.production.choice import choose
+from hmip_lab.problems.production.decomposition import price_plans
 from hmip_lab.problems.production.guide import ProductionGuide
 from hmip_lab.problems.production.menu import Market, Menu, market_prices, reduced_costs
 from hmip_lab.problems.production.prior import MEAN_COST
@@ -77,6 +78,9 @@ def test_every_method_agrees_with_brute_force(overrides):
         assert solve(instance.model(), "highs").objective == pytest.approx(optimum)
         guide = ProductionGuide(instance, Recipe())
         answers = [guide.search(np.zeros(guide.size), effort) for effort in (1, 2, 3, 1000)]
+        answers.append(
+            ProductionGuide(instance, Recipe(revision=2)).search(np.zeros(guide.size), 3)
+        )
         answers += [instance.heuristic(), problem.lesson(instance, 20)]
         for answer in [*answers, Answer(exact.values, exact.objective, exact.bound)]:
             require_feasible(instance, answer)
@@ -116,7 +120,7 @@ def test_reach_is_the_most_that_a_bundle_makes():
 def test_the_warm_started_programs_of_the_prior_match_fresh_ones():
     (instance,) = instances(1, "problem.resources=3", "problem.activities=8")[1]
     technology, penalty = instance.technology, instance.market.shortfall_price
-    features = ProductionGuide(instance, Recipe()).features()
+    features = ProductionGuide(instance, Recipe(revision=2)).features()
     rows, limits, cost = (part[0] for part in instance.programs)
     for target in range(1, technology.reach[0, -1] + 1):
         enough = technology.bundles[technology.reach[0] >= target]
@@ -124,6 +128,44 @@ def test_the_warm_started_programs_of_the_prior_match_fresh_ones():
         bounds = [(value, value) for value in given] + [(0, limit) for limit in limits[4:]]
         least = linprog(cost, rows, np.zeros(4), bounds=bounds).fun
         assert features[target - 1, MEAN_COST] == pytest.approx(min(least / target / penalty, 2))
+
+
+def test_at_the_usual_costs_the_prior_is_the_true_cost_of_a_target_with_its_cheapest_bundle():
+    problem = problem_of("production")
+    instance = problem.instance(np.zeros(problem.theta_size))
+    technology, guide = instance.technology, ProductionGuide(instance, Recipe())
+    steps = np.split(guide.upper(np.zeros(guide.size)).cost, technology.first_step[1:-1])
+    for factory, cost in enumerate(instance.cost):
+        made, needed, running = every_plan(instance, factory)
+        for target, prior in enumerate(steps[3 * factory].cumsum(), start=1):
+            bundle = min(needed[made >= target], key=lambda each: each @ cost[1:3])
+            fits = (made >= target) & (needed <= bundle).all(axis=1)
+            assert prior == pytest.approx(cost[0] * target + running[fits].min())
+
+
+def test_known_plans_leave_the_lagrangian_floors_exact():
+    rng = np.random.default_rng(3)
+    beaten = []
+    for instance in instances(10, "problem.spread=0.5", "problem.activities=6")[1]:
+        prices = rng.uniform([8, 0, 0], [20, 5, 5])
+        pricing = price_plans(instance, prices, instance.stock.menu(instance.cost))
+        beaten += np.isfinite(pricing.plans.cost).tolist()
+        for factory, cost in enumerate(instance.cost):
+            made, needed, running = every_plan(instance, factory)
+            net = running + needed @ (cost[1:3] + prices[1:]) + made * min(cost[0] - prices[0], 0)
+            assert pricing.floors[factory] == pytest.approx(net.min(), abs=1e-6)
+    assert any(beaten) and not all(beaten)
+
+
+def test_the_stock_halves_the_regret_of_the_linear_programs():
+    problem, drawn = instances(20, "scale=default")
+    regrets = np.zeros(2)
+    for instance in drawn:
+        optimum = problem.solve_exactly(instance, "highs", Options()).objective
+        for place, revision in enumerate([2, 3]):
+            guide = ProductionGuide(instance, Recipe(revision=revision))
+            regrets[place] += guide.search(np.zeros(guide.size), 3).objective - optimum
+    assert regrets[1] < regrets[0] / 2
 
 
 def random_menu(rng, factories=4, options=6):

@@ -12,7 +12,14 @@ from hmip_lab.mip.result import meets
 from hmip_lab.problems.instance import Answer
 from hmip_lab.problems.production.choice import choose
 from hmip_lab.problems.production.instance import ProductionInstance
-from hmip_lab.problems.production.menu import Menu, market_prices, market_value, reduced_costs
+from hmip_lab.problems.production.menu import (
+    Menu,
+    best_options,
+    market_prices,
+    market_value,
+    places_of_least,
+    reduced_costs,
+)
 from hmip_lab.problems.production.plans import best_plans
 
 EXACT_WIDTH = 32768
@@ -31,13 +38,31 @@ def idle_plans(instance: ProductionInstance) -> Menu:
     return Menu(np.arange(factories), np.zeros_like(instance.cost), np.zeros(factories))
 
 
-def price_plans(instance: ProductionInstance, prices: Floats) -> Pricing:
-    """The Lagrangian relaxation. A product's price must not be above the penalty."""
+def price_plans(instance: ProductionInstance, prices: Floats, known: Menu | None = None) -> Pricing:
+    """The Lagrangian relaxation. A product's price must not be above the penalty.
+
+    `known` plans speed the search. A factory that cannot beat them gets a plan of infinite cost.
+    """
     factory, low, high = _whole_ranges(instance)
     cutoff = np.full(len(factory), np.inf)
+    if known is not None:
+        net = np.empty(len(known.cost))
+        cutoff = net[best_options(known, len(factory), prices, net)]
     plans, cost, floors, _ = best_plans(instance.programs, factory, low, high, prices, cutoff)
     bound = market_value(instance.market, prices) + float(floors.sum())
     return Pricing(prices, Menu(factory, plans, cost), floors, bound)
+
+
+def shortlist(instance: ProductionInstance, pool: Menu, prices: Floats, count: int) -> Menu:
+    """The idle plans, and the `count` of least reduced cost, one for each output and bundle."""
+    reduced = reduced_costs(pool, instance.market, prices)[0]
+    kept = places_of_least(reduced, count)
+    kept = kept[np.argsort(reduced[kept], kind="stable")]
+    given = pool.amounts[kept, : len(prices)].astype(np.int64)
+    shape = len(instance.cost), *given.max(axis=0) + 1
+    option = np.ravel_multi_index((pool.factory[kept], *given.T), shape)
+    kept = kept[np.unique(option, return_index=True)[1]]
+    return idle_plans(instance).plus(Menu._make(part[kept] for part in pool))
 
 
 def combine(

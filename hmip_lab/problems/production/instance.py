@@ -13,6 +13,7 @@ from hmip_lab.mip.solvers import solve
 from hmip_lab.problems.instance import Answer, Instance
 from hmip_lab.problems.production.menu import Market, Menu
 from hmip_lab.problems.production.plans import Programs, best_plans
+from hmip_lab.problems.production.stock import Stock
 from hmip_lab.problems.production.technology import Technology
 
 if TYPE_CHECKING:
@@ -31,6 +32,7 @@ class ProductionInstance(Instance):
     technology: Technology
     cost: Floats  # by factory: of delivering a product, of each resource, of each activity's run
     market: Market
+    stock: Stock
 
     @property
     def programs(self) -> Programs:

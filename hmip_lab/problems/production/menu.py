@@ -7,6 +7,7 @@ import numpy as np
 from hmip_lab.arrays import Floats, Ints
 from hmip_lab.problems.kernels import kernel
 from hmip_lab.problems.kernels.dense_mip import solve_dense
+from hmip_lab.problems.production.plans import NODE_LIMIT
 
 CUTS_PER_PRICE = 20
 PRICE_TOLERANCE = 1e-6
@@ -32,6 +33,11 @@ class Market(NamedTuple):
     shortfall_price: float
 
 
+def places_of_least(values: Floats, count: int) -> Ints:
+    """The places of the `count` least values, or of all."""
+    return np.argpartition(values, min(count, len(values) - 1))[:count]
+
+
 @kernel
 def reduced_costs(menu: Menu, market: Market, prices: Floats) -> tuple[Floats, float]:
     """How far each option is behind its factory's best at `prices`, and the Lagrangian bound.
@@ -40,7 +46,7 @@ def reduced_costs(menu: Menu, market: Market, prices: Floats) -> tuple[Floats, f
     """
     factory = menu.factory
     net = np.empty(len(factory))
-    best = _best_options(menu, market.factories, prices, net)
+    best = best_options(menu, market.factories, prices, net)
     bound = market_value(market, prices)
     least = np.empty(market.factories)
     for i in range(market.factories):
@@ -76,7 +82,7 @@ def market_prices(menu: Menu, market: Market) -> Floats:
         cuts[cut, 0], cuts[cut, count] = -market.order, 1.0
         for k in range(1, count):
             cuts[cut, k] = market.supply[k - 1]
-        for option in _best_options(menu, market.factories, point[:count], net):
+        for option in best_options(menu, market.factories, point[:count], net):
             rhs[cut] += menu.cost[option]
             cuts[cut, 0] += menu.amounts[option, 0]
             for k in range(1, count):
@@ -95,14 +101,17 @@ def market_prices(menu: Menu, market: Market) -> Floats:
             best_rise = rise
             for k in range(count):
                 best_prices[k] = min(point[k], high[k])
-        solve_dense(goal, cuts[: cut + 1], rhs[: cut + 1], high, continuous, point, np.inf, 1)
+        # One node is enough, but numba would compile the solver anew for another constant.
+        solve_dense(
+            goal, cuts[: cut + 1], rhs[: cut + 1], high, continuous, point, np.inf, NODE_LIMIT
+        )
         if point[count] - best_rise <= PRICE_TOLERANCE * high[count]:
             break
     return best_prices
 
 
 @kernel
-def _best_options(menu: Menu, factories: int, prices: Floats, net: Floats) -> Ints:
+def best_options(menu: Menu, factories: int, prices: Floats, net: Floats) -> Ints:
     """Each factory's option of least net cost. Writes all net costs to `net`."""
     factory, amounts, cost = menu
     best, least = np.zeros(factories, np.int64), np.full(factories, np.inf)

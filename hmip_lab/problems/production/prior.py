@@ -1,4 +1,4 @@
-"""The prior costs of the unit steps, from each factory's linear program, and their features."""
+"""Step costs from each factory's linear program: for labels, and the prior before revision 3."""
 
 import numpy as np
 

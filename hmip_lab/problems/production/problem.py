@@ -18,6 +18,7 @@ from hmip_lab.problems.production.decomposition import solve_by_plans
 from hmip_lab.problems.production.guide import ProductionGuide
 from hmip_lab.problems.production.instance import ProductionInstance
 from hmip_lab.problems.production.menu import Market
+from hmip_lab.problems.production.stock import Stock
 from hmip_lab.problems.production.technology import Technology
 from hmip_lab.problems.stored import NONNEGATIVE, StoredArrays
 from hmip_lab.settings import Range
@@ -127,7 +128,7 @@ class Production(Problem[ProductionSettings, ProductionInstance]):
         """By decomposition, which needs no general solver."""
         began = time.perf_counter()
         deadline = began + options.time_limit
-        prices = ProductionGuide(instance, Recipe()).prior_prices
+        prices = ProductionGuide(instance, Recipe()).relaxed_prices
         answer = solve_by_plans(instance, prices, deadline)
         ended = time.perf_counter()
         if meets(answer.bound, answer.objective):
@@ -153,11 +154,16 @@ class Production(Problem[ProductionSettings, ProductionInstance]):
         cost[:, 0] = np.minimum(cost[:, 0], settings.shortfall_cost)
         order = max(round(data[-1]), 1)
         market = Market(settings.factories, order, arrays["supply"], settings.shortfall_cost)
-        return ProductionInstance(self._technology, cost, market)
+        return ProductionInstance(self._technology, cost, market, self._stock)
 
     @cached_property
     def _technology(self) -> Technology:
         return Technology(self.arrays["rows"], self.arrays["limits"], self.arrays["reach"])
+
+    @cached_property
+    def _stock(self) -> Stock:
+        usual_cost = self.arrays["varying"][:-1].reshape(self.settings.factories, -1)
+        return Stock(self._technology, usual_cost)
 
 
 def _draw_whole(
