@@ -44,7 +44,24 @@ def solve_dense(
     boxes = np.empty((depth_limit, 3, n + m))
     objectives = np.empty(depth_limit)
     objectives[0] = slack_basis(cost, matrix, rhs, high, tableaus[0], orders[0], boxes[0])
+    return _branch_and_bound(
+        cost, integer, tableaus, orders, boxes, objectives, best, cutoff, node_limit
+    )
 
+
+@inner
+def _branch_and_bound(
+    cost: Floats,
+    integer: Bools,
+    tableaus: Floats,
+    orders: Ints,
+    boxes: Floats,
+    objectives: Floats,
+    best: Floats,
+    cutoff: float,
+    node_limit: int,
+) -> tuple[float, float, bool]:
+    m, n = tableaus.shape[1] - 1, len(cost)
     depth, nodes, unexplored = 0, 0, np.inf
     while depth >= 0 and nodes < node_limit:
         nodes += 1
@@ -66,8 +83,8 @@ def solve_dense(
             continue
         _fix_by_reduced_cost(tableau[m], order, box, integer, target - objective)
         child = boxes[depth + 1]
-        _copy(tableau.reshape(-1), tableaus[depth + 1].reshape(-1))
-        _copy(box.reshape(-1), child.reshape(-1))
+        _copy(tableau, tableaus[depth + 1])
+        _copy(box, child)
         for k in range(n + m):
             orders[depth + 1, k] = order[k]
         objectives[depth] = objectives[depth + 1] = objective
@@ -85,8 +102,9 @@ def solve_dense(
 @inner
 def _copy(source: Floats, target: Floats) -> None:
     # Numba's slice assignment is slower, both to compile and to run.
-    for k in range(len(source)):
-        target[k] = source[k]
+    old, new = source.flat, target.flat
+    for k in range(source.size):
+        new[k] = old[k]
 
 
 @inner
