@@ -1,4 +1,5 @@
 import itertools
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -49,7 +50,7 @@ def test_decomposition_matches_brute_force(name):
         fits = (instance.weight @ takes.T <= instance.capacity[:, :, None]).all(axis=1)
         worth = (instance.profit @ takes.T * fits).max(axis=1)
         opens = opens[opens @ instance.upper_row.weight <= instance.upper_row.capacity]
-        assert instance.linear_cost() == pytest.approx(-worth)
+        assert opens @ instance.linear_cost() == pytest.approx(opens @ -worth)
         for decision in opens:
             assert instance.lower(decision).objective == pytest.approx(-worth @ decision)
         answer = instance.heuristic()
@@ -65,6 +66,23 @@ def test_every_solver_agrees_on_both_forms_of_the_model(name, solver):
     assert exact.status is Status.OPTIMAL
     for model in (instance.model(), papers_model(instance)):
         assert solve(model, solver).objective == pytest.approx(exact.objective)
+
+
+@both
+def test_skipping_the_profits_of_unusable_items_changes_neither_model_nor_answer(name):
+    problem = problem_of(name, *LARGER, "problem.upper_share=0.06", "problem.lower_share=0.06")
+    for theta in sample_thetas(problem, 0, "train", 5):
+        instance, stated = problem.instance(theta), np.abs(theta @ problem.arrays["mixing"])
+        assert 0 < np.count_nonzero(instance.usable_profit) < 0.9 * stated.size
+        assert instance.profit.ravel() == pytest.approx(stated)
+        pickled = pickle.dumps(instance)
+        assert len(pickled) < problem.arrays["mixing"].nbytes / 4
+        whole = pickle.loads(pickled)
+        assert np.array_equal(whole.usable_profit, instance.profit)
+        answer, expected = FAMILY.search(instance, 2), FAMILY.search(whole, 2)
+        require_feasible(instance, answer)
+        assert np.array_equal(answer.values, expected.values)
+        assert answer.bound == expected.bound
 
 
 def test_a_weightless_item_stays_out_of_a_closed_knapsack():
@@ -114,7 +132,7 @@ def test_the_prior_is_near_the_true_cost_with_or_without_the_square(name):
 @both
 def test_features_do_not_depend_on_the_unit_of_profit(name):
     (instance,) = instances(name, *LARGER, count=1)
-    scaled = replace(instance, profit=1024 * instance.profit)
+    scaled = replace(instance, usable_profit=1024 * instance.profit, all_profits=None)
     for recipe in (Recipe(), PLAIN):
         features = KnapsackGuide(instance, recipe).features()
         assert features.std(axis=0).min() > 0

@@ -33,8 +33,9 @@ class KnapsackGuide(Guide[KnapsackInstance]):
             return OpenKnapsacks(row, output)
         ceiling, shortfall, _ = self._survey
         unit = UNIT * shortfall
+        cost = shortfall - ceiling + unit * output
         # The square of the Fenchel–Young loss adds 1, and zeros must still mean the prior.
-        return OpenKnapsacks(row, shortfall - ceiling + unit * output - self.recipe.quadratic, unit)
+        return OpenKnapsacks(row, cost - 1.0 if self.recipe.quadratic else cost, unit)
 
     def search(self, output: Floats, effort: int) -> Answer:
         if not self.recipe.prior:  # ĉ is not in units of profit, so true worths cannot join it
@@ -44,10 +45,10 @@ class KnapsackGuide(Guide[KnapsackInstance]):
 
     def bound(self, output: Floats, answer: Answer) -> float:
         """The upper problem on the ceilings, with the true worth of the answer's knapsacks."""
-        data, cost = self.instance, -self._survey[0]
+        data, worth = self.instance, self._survey[0].copy()
         if not answer.limited:
-            _enter_packed(answer.values, data.profit, cost)
-        bound = OpenKnapsacks(data.upper_row, cost).solve(cost).bound
+            _enter_packed(answer.values, data.usable_profit, worth)
+        bound = data.upper_row.best(worth).bound
         return min(max(bound, answer.bound), answer.objective)
 
     @cached_property
@@ -56,11 +57,12 @@ class KnapsackGuide(Guide[KnapsackInstance]):
 
 
 @kernel
-def _enter_packed(values: Floats, profit: Floats, cost: Floats) -> None:
-    """Set the cost of each open knapsack to minus the profit that is packed in it."""
+def _enter_packed(values: Floats, profit: Floats, worth: Floats) -> None:
+    """Set the worth of each open knapsack to the profit that is packed in it."""
     count, items = profit.shape
     for j in range(count):
         if values[j] > 0.5:
-            cost[j] = 0.0
+            packed, total = values[count + j * items :], 0.0
             for k in range(items):
-                cost[j] -= values[count + j * items + k] * profit[j, k]
+                total += packed[k] * profit[j, k]
+            worth[j] = total

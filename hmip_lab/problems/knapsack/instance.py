@@ -2,8 +2,10 @@
 
 import math
 import sys
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +14,7 @@ from hmip_lab.mip.builder import ModelBuilder
 from hmip_lab.mip.model import Model
 from hmip_lab.problems.instance import Answer, Instance
 from hmip_lab.problems.knapsack.decomposition import LowerKnapsacks, decompose
-from hmip_lab.problems.knapsack.packing import NODE_LIMIT, ROUNDING
+from hmip_lab.problems.knapsack.packing import NODE_LIMIT
 from hmip_lab.problems.knapsack.relaxation import relaxed_profit
 from hmip_lab.problems.knapsack.survey import survey
 from hmip_lab.problems.knapsack.upper import UpperRow
@@ -27,11 +29,21 @@ class KnapsackInstance(Instance):
     maximize = True
     heuristic_name = "exact_decomposition"
 
-    profit: Floats  # knapsacks × items
+    usable_profit: Floats  # knapsacks × items; may be 0 for an item that no answer can hold
     weight: Floats  # knapsacks × rows × items
     capacity: Floats  # knapsacks × rows
     upper_row: UpperRow
     node_limit: int = NODE_LIMIT
+    all_profits: Callable[[], Floats] | None = None  # if some are left out
+
+    def __getstate__(self) -> dict[str, Any]:
+        """`all_profits` would take the whole problem along."""
+        return vars(self) | {"usable_profit": self.profit, "all_profits": None}
+
+    @property
+    def profit(self) -> Floats:
+        """The profits as the model states them."""
+        return self.usable_profit if self.all_profits is None else self.all_profits()
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -39,13 +51,13 @@ class KnapsackInstance(Instance):
 
     @property
     def upper_count(self) -> int:
-        return len(self.profit)
+        return len(self.capacity)
 
     def model(self) -> Model:
         """Capacities are switched by x. That solves faster than a row y ≤ x for every item."""
         builder = ModelBuilder()
         opened = builder.variables("open", self.upper_count, integer=True, is_upper=True)
-        take = builder.variables("take", self.profit.shape, cost=-self.profit, integer=True)
+        take = builder.variables("take", self.usable_profit.shape, cost=-self.profit, integer=True)
         self.upper_row.add_to(builder, opened)
         load = builder.rows("capacity", self.capacity.shape, upper=0)
         builder.add(load[:, :, None], take[:, None], self.weight)
@@ -62,6 +74,7 @@ class KnapsackInstance(Instance):
         return knapsacks.answer(decision)
 
     def linear_cost(self) -> Floats:
+        """True at every feasible decision; a knapsack that cannot open may count as empty."""
         return -self._worth
 
     def relaxation(self) -> float:
@@ -77,8 +90,7 @@ class KnapsackInstance(Instance):
 
     def survey(self) -> tuple[Floats, Floats, Floats32]:
         """A first look at the knapsacks that fit into the upper row on their own."""
-        fits = self.upper_row.weight <= self.upper_row.capacity * (1.0 + ROUNDING)
-        return survey(self.profit, self.weight, self.capacity, fits.nonzero()[0])
+        return survey(self.usable_profit, self.weight, self.capacity, self.upper_row.fitting)
 
     @cached_property
     def _worth(self) -> Floats:

@@ -8,11 +8,10 @@ import numpy as np
 from hmip_lab.arrays import Floats, Ints
 from hmip_lab.problems.kernels import inner, kernel
 from hmip_lab.problems.kernels.dense_mip import solve_dense
-from hmip_lab.problems.knapsack.simplex import price_rows, priced_bound
+from hmip_lab.problems.knapsack.bracket import ROUNDING, bracket
 from hmip_lab.problems.knapsack.single_row import pack_one_row
 
 NODE_LIMIT = 2_000_000  # for each knapsack
-ROUNDING = 1e-13  # of a capacity, so that 0.1 and 0.2 fit into 0.3
 FIRST_CORE = 9  # items, beyond the one for each row that the relaxation may split
 
 
@@ -54,59 +53,6 @@ def _narrowed(reduced: Floats, reach: float, size: int) -> float:
 
 
 @kernel
-def bracket(
-    profit: Floats, weight: Floats, capacity: Floats, reduced: Floats, packed: Floats
-) -> tuple[float, float]:
-    """The profit of a greedy packing, and the relaxation over the items that fit on their own."""
-    m, n = weight.shape
-    room, offer = np.empty(m), np.empty(n)
-    for r in range(m):
-        room[r] = capacity[r] * (1.0 + ROUNDING)
-    for k in range(n):
-        offer[k], packed[k] = profit[k], 0.0
-    _drop_misfits(offer, weight, room)
-    ceiling = priced_bound(price_rows(offer, weight, capacity, reduced), capacity, reduced)
-
-    worth = 0.0
-    for k in range(n):
-        if reduced[k] > 1e-9 * profit[k] and _fits(weight, k, room):
-            worth += _take(k, offer, weight, room, packed)
-    while True:
-        _drop_misfits(offer, weight, room)
-        best, most = -1, 0.0
-        for k in range(n):
-            if offer[k] > most:
-                best, most = k, offer[k]
-        if best < 0:
-            return worth, max(worth, ceiling)
-        worth += _take(best, offer, weight, room, packed)
-
-
-@inner
-def _drop_misfits(offer: Floats, weight: Floats, room: Floats) -> None:
-    for r in range(len(room)):
-        limit = room[r]
-        for k in range(len(offer)):
-            offer[k] = offer[k] if weight[r, k] <= limit else 0.0
-
-
-@inner
-def _fits(weight: Floats, item: int, room: Floats) -> bool:
-    fits = True
-    for r in range(len(room)):
-        fits &= weight[r, item] <= room[r]
-    return fits
-
-
-@inner
-def _take(item: int, offer: Floats, weight: Floats, room: Floats, packed: Floats) -> float:
-    for r in range(len(room)):
-        room[r] -= weight[r, item]
-    gain, offer[item], packed[item] = offer[item], 0.0, 1.0
-    return gain
-
-
-@kernel
 def _search(
     profit: Floats,
     weight: Floats,
@@ -140,7 +86,9 @@ def _search(
     if m == 1:
         found, bound = pack_one_row(values, matrix[0], room[0], best, cutoff, node_limit)
     else:
-        ones, whole = np.ones(size), np.ones(size, np.bool_)
+        ones, whole = np.empty(size), np.empty(size, np.bool_)  # np.ones is slow to compile
+        for c in range(size):
+            ones[c], whole[c] = 1.0, True
         cost, least, _ = solve_dense(values, matrix, room, ones, whole, best, -cutoff, node_limit)
         found, bound = -cost, -least
     if found > cutoff:

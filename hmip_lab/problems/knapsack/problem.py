@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import replace
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
@@ -10,9 +11,10 @@ from pydantic import PositiveFloat, PositiveInt
 from hmip_lab.arrays import Floats
 from hmip_lab.mip.result import Options, Result, Status
 from hmip_lab.mip.solvers import solve
-from hmip_lab.problems.kernels.linear import project, scale_by_theta
+from hmip_lab.problems.kernels.linear import scale_by_theta
 from hmip_lab.problems.knapsack.guide import KnapsackGuide
 from hmip_lab.problems.knapsack.instance import KnapsackInstance
+from hmip_lab.problems.knapsack.profits import DrawnProfits
 from hmip_lab.problems.knapsack.reader import read_pisinger
 from hmip_lab.problems.knapsack.upper import UpperRow
 from hmip_lab.problems.perturbed import PerturbedSettings
@@ -96,16 +98,21 @@ class Knapsack(Problem[KnapsackSettings, KnapsackInstance]):
 
     def instance(self, theta: Floats) -> KnapsackInstance:
         arrays, settings = self.arrays, self.settings
+        rows = arrays["weight"], arrays["capacity"], self._upper_row
         if settings.file is None:
-            profit = np.abs(project(theta, arrays["mixing"]))
-        else:
-            profit = scale_by_theta(arrays["base_profit"], theta, arrays["mixing"], settings.floor)
-        return KnapsackInstance(
-            profit=profit.reshape(len(arrays["weight"]), -1),
-            weight=arrays["weight"],
-            capacity=arrays["capacity"],
-            upper_row=UpperRow(arrays["upper_weight"], float(arrays["upper_capacity"][0])),
-        )
+            all_profits = partial(self._drawn.whole, theta.copy())
+            return KnapsackInstance(self._drawn.usable(theta), *rows, all_profits=all_profits)
+        profit = scale_by_theta(arrays["base_profit"], theta, arrays["mixing"], settings.floor)
+        return KnapsackInstance(profit.reshape(len(arrays["weight"]), -1), *rows)
+
+    @cached_property
+    def _upper_row(self) -> UpperRow:
+        return UpperRow(self.arrays["upper_weight"], float(self.arrays["upper_capacity"][0]))
+
+    @cached_property
+    def _drawn(self) -> DrawnProfits:
+        arrays = self.arrays
+        return DrawnProfits(arrays["mixing"], arrays["weight"], arrays["capacity"], self._upper_row)
 
 
 def _rows(

@@ -19,9 +19,10 @@ def price_rows(profit: Floats, weight: Floats, capacity: Floats, reduced: Floats
     Writes each item's profit less the price of its weights to `reduced`, or −∞ if it is left out.
     """
     m, n = weight.shape
-    tableau = np.zeros((m + 1, n + m))  # the last row holds the reduced profits
-    side = np.zeros(n + m)  # 1 if taken, −1 if at zero, 0 if basic or left out
-    basis, level = np.empty(m, np.int64), np.empty(m)
+    work, indices = np.zeros((m + 5, n + m)), np.empty(n + 2 * m, np.int64)
+    tableau = work[: m + 1]  # the last row holds the reduced profits
+    side = work[m + 1]  # 1 if taken, −1 if at zero, 0 if basic or left out
+    level, basis = work[m + 2], indices[:m]
     for k in range(n):
         tableau[m, k] = profit[k]
         side[k] = 1.0 if profit[k] > 0.0 else 0.0
@@ -32,15 +33,16 @@ def price_rows(profit: Floats, weight: Floats, capacity: Floats, reduced: Floats
             tableau[r, k] = scale * weight[r, k]
             slack -= side[k] * weight[r, k]
         tableau[r, n + r], basis[r], level[r] = 1.0, n + r, scale * slack
-    _optimise(tableau, side, basis, level)
+    _optimise(tableau, side, basis, level, work[m + 3], work[m + 4], indices[m:])
 
-    prices = np.empty(m)
+    prices = level[:m]
     for k in range(n):
         reduced[k] = profit[k] if profit[k] > 0.0 else -np.inf
     for r in range(m):
         prices[r] = max(-tableau[m, n + r], 0.0) / (capacity[r] if capacity[r] > 0.0 else 1.0)
+        price = prices[r]
         for k in range(n):
-            reduced[k] -= prices[r] * weight[r, k]
+            reduced[k] -= price * weight[r, k]
     return prices
 
 
@@ -55,11 +57,19 @@ def priced_bound(prices: Floats, capacity: Floats, reduced: Floats) -> float:
     return bound
 
 
-@kernel
-def _optimise(tableau: Floats, side: Floats, basis: Ints, level: Floats) -> None:
+@inner
+def _optimise(
+    tableau: Floats,
+    side: Floats,
+    basis: Ints,
+    level: Floats,
+    ratio: Floats,
+    relief: Floats,
+    queue: Ints,
+) -> None:
+    """The last three arrays are for scratch."""
     m, width = len(basis), len(side)
     n = width - m
-    ratio, relief, queue = np.empty(width), np.empty(width), np.empty(width, np.int64)
     for _ in range(10 * width):
         row, worst = -1, TOLERANCE
         for r in range(m):
@@ -105,16 +115,17 @@ def _select(queue: Ints, count: int, ratio: Floats, relief: Floats, needed: floa
     while low < high:
         middle = (low + high) // 2
         pivot, queue[middle] = queue[middle], queue[high]
-        split, total, threshold = low, 0.0, ratio[pivot]
-        for position in range(low, high):
-            k = queue[position]
+        part, passed, total, threshold = queue[low:high], 0, 0.0, ratio[pivot]
+        for position in range(len(part)):
+            k = np.uint64(part[position])  # unsigned, it needs no check for counting from the end
             # Ties go to either side in turn. No branch: it would be mispredicted half the time.
-            below = (ratio[k] < threshold) | ((ratio[k] == threshold) & (position & 1 == 0))
-            queue[position], queue[split] = queue[split], k
-            split += below
+            below = (ratio[k] < threshold) | ((ratio[k] == threshold) & ((low + position) & 1 == 0))
+            part[position], part[passed] = part[passed], k
+            passed += below
+        split = low + passed
         queue[high], queue[split] = queue[split], pivot
-        for position in range(low, split):
-            total += relief[queue[position]]
+        for position in range(passed):
+            total += relief[np.uint64(part[position])]
         if total >= needed:
             high = split - 1
         elif total + relief[pivot] >= needed or split == high:

@@ -4,7 +4,7 @@ import numpy as np
 
 from hmip_lab.arrays import Floats, Floats32, Ints
 from hmip_lab.problems.kernels import kernel
-from hmip_lab.problems.knapsack.packing import bracket
+from hmip_lab.problems.knapsack.bracket import bracket
 
 FEATURES = 6
 CLOSING = 0.07  # how much each unsettled item a row helps a search to close the gap
@@ -34,6 +34,7 @@ def survey(
             unsettled += distance < reach
             close += distance < reach / 2
             closest += distance < reach / 8
+        for k in range(n):  # apart, so that the counting vectorises
             against += max(reduced[k], 0.0) - (reduced[k] if packed[k] else 0.0)
         shortfall[j] = reach / (1.0 + CLOSING * unsettled / m)
         total += shortfall[j]

@@ -1,7 +1,5 @@
 """The upper problem: one knapsack whose items are the lower ones."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from hmip_lab.arrays import Floats, Ints
@@ -9,15 +7,25 @@ from hmip_lab.mip.builder import ModelBuilder
 from hmip_lab.mip.model import Model
 from hmip_lab.problems.batched import BatchedUpperProblem
 from hmip_lab.problems.kernels import kernel
+from hmip_lab.problems.knapsack.bracket import ROUNDING
 from hmip_lab.problems.knapsack.packing import NODE_LIMIT, pack
 from hmip_lab.problems.upper import UpperSolution
 
 
-class UpperRow(NamedTuple):
-    """a₀ᵀx ≤ b₀."""
+class UpperRow:
+    """a₀ᵀx ≤ b₀. All instances of a problem share it."""
 
-    weight: Floats
-    capacity: float
+    def __init__(self, weight: Floats, capacity: float) -> None:
+        self.weight = weight
+        self.capacity = capacity
+        self.as_knapsack = weight[None], np.array([capacity], float)
+        self.fitting = np.flatnonzero(weight <= capacity * (1.0 + ROUNDING))  # on their own
+
+    def best(self, worth: Floats) -> UpperSolution:
+        """The decision of most worth. Its bound is on the cost, which is minus the worth."""
+        decision = np.empty(len(worth))
+        found, ceiling = pack(worth, *self.as_knapsack, 0, NODE_LIMIT, decision)
+        return UpperSolution(decision, 0.0 - ceiling, ceiling > found)
 
     def add_to(self, builder: ModelBuilder, opened: Ints) -> None:
         builder.add(builder.rows("upper", (), upper=self.capacity), opened, self.weight)
@@ -37,30 +45,20 @@ class OpenKnapsacks(BatchedUpperProblem):
         return builder.build()
 
     def solve(self, cost: Floats) -> UpperSolution:
-        costs = np.ascontiguousarray(cost, float)[None]
-        decisions, bound, limited = _open_each(costs, *self.row, NODE_LIMIT)
-        return UpperSolution(decisions[0], bound, limited)
+        return self.row.best(np.negative(cost, dtype=float))
 
     def solve_each(self, costs: Floats) -> Floats:
-        return _open_each(costs, *self.row, NODE_LIMIT)[0]
+        profits, decisions = np.negative(costs, dtype=float, order="C"), np.empty(costs.shape)
+        _pack_each(profits, *self.row.as_knapsack, NODE_LIMIT, decisions)
+        return decisions
 
     def gradient(self, decision: Floats) -> Floats:
         return self.unit * decision
 
 
 @kernel
-def _open_each(
-    costs: Floats, weight: Floats, capacity: float, node_limit: int
-) -> tuple[Floats, float, bool]:
-    """A decision for each row of costs, a bound on their total cost, and whether it is below it."""
-    count, size = costs.shape
-    decisions, profit, room = np.empty((count, size)), np.empty(size), np.empty(1)
-    room[0], bound, limited = capacity, 0.0, False
-    for row in range(count):
-        for j in range(size):
-            profit[j] = -costs[row, j]
-        worth, ceiling = pack(
-            profit, weight.reshape(1, size), room, size, node_limit, decisions[row]
-        )
-        bound, limited = bound - ceiling, limited or ceiling > worth
-    return decisions, bound, limited
+def _pack_each(
+    profits: Floats, weight: Floats, capacity: Floats, node_limit: int, decisions: Floats
+) -> None:
+    for row in range(len(profits)):
+        pack(profits[row], weight, capacity, 0, node_limit, decisions[row])
