@@ -8,6 +8,7 @@ import numpy as np
 from hmip_lab.arrays import Bools, Floats, Floats32, Ints
 
 ROUNDING = 1e-9  # a route that uses exactly all of a limit must not be lost to rounding
+LANES = 32
 
 
 def in_the_plane(points: Floats) -> Floats:
@@ -35,7 +36,11 @@ class Fleet:
 
     @cached_property
     def legs(self) -> Floats32:
-        return np.array([self.distance, self.distance.T], np.float32, order="C")
+        """To each node and from it, in rows that vector instructions finish without a rest."""
+        nodes = len(self.trip)
+        legs = np.full((2, nodes + 2, nodes + -nodes % LANES), np.inf, np.float32)
+        legs[:, :, :nodes] = self.distance[:, :nodes], self.distance.T[:, :nodes]
+        return legs
 
     @cached_property
     def nearest(self) -> Ints:

@@ -8,7 +8,7 @@ from hmip_lab.problems.instance import Answer
 from hmip_lab.problems.routing.instance import RoutingInstance
 from hmip_lab.problems.routing.orienteering import serve
 from hmip_lab.problems.routing.packing import packing_bound
-from hmip_lab.problems.routing.search import improve
+from hmip_lab.problems.routing.search import FIRST_STYLE, improve
 from hmip_lab.problems.routing.upper import AssignNodes, prior_gain
 
 BOUND_NODES = 5000
@@ -59,7 +59,8 @@ class RoutingGuide(Guide[RoutingInstance]):
         plan, limited = serve(task, nearest, given)
         if effort == 1:
             return instance.answer(plan, given, limited or first.limited)
-        plan = improve(task, nearest, plan, effort - 1)
+        style = instance.style if self.recipe.revision >= 3 else FIRST_STYLE
+        plan = improve(task, nearest, plan, effort - 1, style=style)
         return instance.answer(plan, limited=limited or first.limited)
 
     def bound(self, output: Floats, answer: Answer) -> float:

@@ -9,9 +9,10 @@ from hmip_lab.mip.model import Model
 from hmip_lab.problems.instance import Answer, Instance
 from hmip_lab.problems.routing.fleet import Fleet
 from hmip_lab.problems.routing.formulation import Formulation
+from hmip_lab.problems.routing.moves import Style
 from hmip_lab.problems.routing.orienteering import serve
 from hmip_lab.problems.routing.plan import Plan, Task, insert_greedily
-from hmip_lab.problems.routing.search import capacity_bound, collected
+from hmip_lab.problems.routing.search import FIRST_STYLE, LATEST_STYLE, capacity_bound, collected
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -49,6 +50,11 @@ class RoutingInstance(Instance):
     def is_packing(self) -> bool:
         """Whether most vehicles could serve whatever they can carry, in any order."""
         return bool(self.formulation.fuel_is_ample.mean() > 0.5)
+
+    @property
+    def style(self) -> Style:
+        """The later style leaves small nodes out for a while, and a packing cannot spare them."""
+        return FIRST_STYLE if self.is_packing else LATEST_STYLE
 
     def model(self) -> Model:
         return self.formulation.model(compact=False)

@@ -1,10 +1,13 @@
 """The parts of one step of the search.
 
-`fits[v, node]` says that route v could take the node when it was last surveyed. It spares
-most of the attempts to insert, and is never taken as proof that a node fits.
+`fits` has a bit for each route and node: the route could take the node when it was last surveyed.
+It spares most of the attempts to insert, and is never taken as proof that a node fits.
 """
 
+from typing import NamedTuple
+
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
 from hmip_lab.arrays import Bools, Floats, Ints
@@ -18,11 +21,20 @@ from hmip_lab.problems.routing.plan import (
     sort_down,
 )
 
-Flags = NDArray[np.uint8]
-
-MOST_ROUTES = 4  # ruined in a step
+Flags = NDArray[np.uint32]  # route v has bit v % WORD in row v // WORD
+WORD = 32
+ROUTE_COUNTS = 4  # to choose from, for a step's ruin
 LONGEST_STRING = 10
-SWAP_TRIES = 4
+
+
+class Style(NamedTuple):
+    """What differs between revisions of the search."""
+
+    least_routes: int  # ruined in a step
+    swap_tries: int
+    sparing: float  # the chance that a stop in the middle of a string stays
+    reward_power: float  # in a node's urgency
+    trifle: float  # at first, nodes of less reward are left out; in the search's unit
 
 
 @inner
@@ -33,9 +45,9 @@ def uniform(state: Ints) -> float:
 
 
 @inner
-def ruin(task: Task, nearest: Ints, plan: Plan, touched: Bools, random: Ints) -> int:
+def ruin(task: Task, nearest: Ints, plan: Plan, style: Style, touched: Bools, random: Ints) -> int:
     """Cut a string of stops from a few routes near a random node. Returns one of them, or −1."""
-    wanted, count, chosen = 1 + int(uniform(random) * MOST_ROUTES), 0, -1
+    wanted, count, chosen = style.least_routes + int(uniform(random) * ROUTE_COUNTS), 0, -1
     for node in nearest[int(uniform(random) * len(nearest))]:
         v = plan.owner[node]
         if v < 0 or touched[v]:
@@ -45,8 +57,14 @@ def ruin(task: Task, nearest: Ints, plan: Plan, touched: Bools, random: Ints) ->
             place += 1
         cut = 1 + int(uniform(random) * min(plan.size[v], LONGEST_STRING))
         first = max(1, min(place - int(uniform(random) * cut), plan.size[v] - cut + 1))
-        for _ in range(cut):
-            remove(task.distance, task.load, plan, v, first)
+        spared = -1
+        if cut > 2 and style.sparing > 0 and uniform(random) < style.sparing:
+            spared = 1 + int(uniform(random) * (cut - 2))
+        for k in range(cut):
+            if k == spared:
+                first += 1
+            else:
+                remove(task.distance, task.load, plan, v, first)
         touched[v], count = True, count + 1
         if uniform(random) * count < 1:
             chosen = v
@@ -56,10 +74,12 @@ def ruin(task: Task, nearest: Ints, plan: Plan, touched: Bools, random: Ints) ->
 
 
 @inner
-def swap_vehicles(task: Task, plan: Plan, v: int, touched: Bools, random: Ints) -> None:
+def swap_vehicles(
+    task: Task, plan: Plan, v: int, style: Style, touched: Bools, random: Ints
+) -> None:
     """Let v trade routes with a random vehicle, if each can drive the other's."""
     stops, size, length, carried, owner = plan
-    for _ in range(SWAP_TRIES):
+    for _ in range(style.swap_tries):
         w = int(uniform(random) * len(size))
         if (
             w != v
@@ -85,38 +105,54 @@ def survey(task: Task, plan: Plan, chosen: Bools, fits: Flags) -> None:
     for v in range(len(chosen)):
         if not chosen[v]:
             continue
-        row, slack = fits[v], 1.00001 * fuel[v] - plan.length[v]  # a margin for float32
+        row, bit = fits[v // WORD], np.uint32(1 << v % WORD)
+        slack = 1.00001 * fuel[v] - plan.length[v]  # a margin for float32
         for node in range(len(row)):
-            row[node] = 0
+            row[node] &= ~bit
         for p in range(plan.size[v] + 1):
             before, after = plan.stops[v, p], plan.stops[v, p + 1]
             there, back = legs[0, before], legs[1, after]
             limit = np.float32(distance[before, after] + slack)
             for node in range(len(row)):
-                row[node] |= there[node] + back[node] <= limit
+                row[node] |= bit if there[node] + back[node] <= limit else np.uint32(0)
         room, own = capacity[v] - plan.carried[v], allowed[v]
-        for node in range(len(row)):
-            row[node] &= (load[node] <= room) & own[node]
+        for node in range(len(load)):
+            row[node] &= ~(np.uint32(0) if (load[node] <= room) & own[node] else bit)
+
+
+@inner
+def copy_flags(source: Flags, target: Flags) -> None:
+    for word in range(len(source)):
+        old, new = source[word], target[word]
+        for node in range(len(old)):
+            new[node] = old[node]
 
 
 @inner
 def line_up(
-    owner: Ints, urgency: Floats, fits: Flags, queue: Ints, keys: Floats, random: Ints
+    task: Task,
+    owner: Ints,
+    urgency: Floats,
+    least: float,
+    fits: Flags,
+    queue: Ints,
+    keys: Floats,
+    random: Ints,
 ) -> int:
-    """Queue the free nodes that fit somewhere, roughly by urgency. Returns how many.
+    """Queue the free nodes of `least` reward or more that fit somewhere, roughly by urgency.
 
-    The last row of `fits` is scratch space.
+    Returns how many.
     """
-    wanted, waiting = fits[len(fits) - 1], 0
+    free = waiting = 0
     for node in range(len(owner)):
-        wanted[node] = 0
-    for v in range(len(fits) - 1):
-        row = fits[v]
-        for node in range(len(owner)):
-            wanted[node] |= row[node]
-    for node in range(len(owner)):
+        queue[np.uintp(free)] = node
+        free += owner[node] < 0
+    for k in range(free):
+        node, wanted = queue[k], False
+        for word in range(len(fits)):
+            wanted |= fits[word, node] > 0
         queue[waiting] = node
-        waiting += (owner[node] < 0) & (wanted[node] > 0)
+        waiting += wanted & (task.reward[node] >= least)
     for k in range(waiting):
         keys[k] = urgency[queue[k]] * (0.5 + uniform(random))
     sort_down(queue, keys, waiting)
@@ -134,25 +170,33 @@ def recreate(
         if owner[node] >= 0:
             continue
         least, chosen, chosen_place = np.inf, -1, 0
-        for v in range(len(fuel)):
-            if (fits[v, node] > 0) & (carried[v] + load[node] <= capacity[v]):
-                detour, place = cheapest_place(distance, stops, v, size[v], node)
-                price = tolls[v] * detour - worth[v, node]
-                if (price < least) & (length[v] + detour <= fuel[v]):
-                    least, chosen, chosen_place = price, v, place
+        for word in range(len(fits)):
+            bits = np.int64(fits[word, node])
+            while bits:
+                v = WORD * word + trailing_zeros(bits)
+                bits &= bits - 1
+                if carried[v] + load[node] <= capacity[v]:
+                    detour, place = cheapest_place(distance, stops, v, size[v], node)
+                    price = tolls[v] * detour - worth[v, node]
+                    if (price < least) & (length[v] + detour <= fuel[v]):
+                        least, chosen, chosen_place = price, v, place
         if chosen >= 0:
             insert(distance, load, plan, chosen, chosen_place, node)
             touched[chosen] = True
 
 
 @inner
-def trade_up(task: Task, plan: Plan, v: int, fits: Flags, queue: Ints) -> None:
-    """Swap stops of route v for queued nodes of more reward. Those put out join the queue."""
+def trade_up(task: Task, plan: Plan, v: int, fits: Flags, queue: Ints) -> bool:
+    """Swap stops of route v for queued nodes of more reward. Those put out join the queue.
+
+    Returns whether there was a swap.
+    """
     distance, _, reward, load, capacity, fuel, _ = task
     stops, size, length, carried, owner = plan
+    row, bit, traded = fits[v // WORD], 1 << v % WORD, False
     for k in range(len(queue)):
         node = queue[k]
-        if (owner[node] >= 0) | (fits[v, node] == 0):
+        if (owner[node] >= 0) | (row[node] & bit == 0):
             continue
         excess = carried[v] + load[node] - capacity[v]
         least, chosen, detour, place = reward[node], 0, np.inf, 0
@@ -172,3 +216,5 @@ def trade_up(task: Task, plan: Plan, v: int, fits: Flags, queue: Ints) -> None:
             remove(distance, load, plan, v, chosen)
             place = cheapest_place(distance, stops, v, size[v], node)[1]
             insert(distance, load, plan, v, place, node)
+            traded = True
+    return traded

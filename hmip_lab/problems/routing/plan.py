@@ -19,7 +19,7 @@ def inner(function: Function) -> Function:
 
 class Task(NamedTuple):
     distance: Floats  # between vertices; it obeys the triangle inequality
-    legs: Floats32  # that matrix and its transpose, for loops that vectorise
+    legs: Floats32  # that matrix and its transpose, with padded rows
     reward: Floats
     load: Floats
     capacity: Floats
@@ -62,10 +62,11 @@ def cheapest_place(
 ) -> tuple[float, int]:
     """The least detour that takes route v through a node, and the node's place in it."""
     least, place = np.inf, 0
-    before = stops[v, 0]
+    route, at = stops[v], np.uintp(node)  # an unsigned index needs no test of its sign
+    before = np.uintp(route[0])
     for p in range(1, size + 2):
-        after = stops[v, p]
-        detour = distance[before, node] + distance[node, after] - distance[before, after]
+        after = np.uintp(route[p])
+        detour = distance[before, at] + distance[at, after] - distance[before, after]
         if detour < least:
             least, place = detour, p
         before = after

@@ -1,19 +1,34 @@
 """Ruin and recreate under annealing, after the string removals of Christiaens and Vanden Berghe."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from hmip_lab.arrays import Floats, Ints
-from hmip_lab.problems.kernels import kernel
+from hmip_lab.arrays import Bools, Floats, Ints
+from hmip_lab.problems import kernels
 from hmip_lab.problems.routing import moves
-from hmip_lab.problems.routing.plan import Plan, Task, copy_routes, empty_plan, insert_greedily
+from hmip_lab.problems.routing.moves import Style
+from hmip_lab.problems.routing.plan import Plan, Task, copy_routes, insert_greedily
 
 # In units of the reward that greedy insertion misses for each vehicle, up to COARSEST.
 FIRST_HEAT, LAST_HEAT = 0.22, 0.03
 TOLL = 0.35  # for using all of a vehicle's fuel
 REMOTE_WORTH, STRAIN_WORTH = 1.2, 0.3
 COARSEST = 1.7  # mean rewards
+
+FIRST_STYLE = Style(least_routes=1, swap_tries=4, sparing=0.0, reward_power=0.5, trifle=0.0)
+LATEST_STYLE = Style(least_routes=2, swap_tries=12, sparing=0.6, reward_power=0.8, trifle=0.27)
+
+
+class Scratch(NamedTuple):
+    fits: moves.Flags
+    kept_fits: moves.Flags
+    everything: Bools
+    touched: Bools
+    queue: Ints
+    keys: Floats
+    random: Ints
 
 
 def improve(
@@ -24,6 +39,7 @@ def improve(
     seed: int = 0,
     leaning: Floats | float = 0.0,
     warmth: float = 1.0,
+    style: Style = FIRST_STYLE,
 ) -> Plan:
     """The best plan met in `steps` steps.
 
@@ -39,12 +55,16 @@ def improve(
     unit = min(max(missed, 0.0) / len(task.fuel), COARSEST * mean)
     trip = within_reach * (task.distance[-2, :-2] + task.distance[:-2, -1])
     remote, strain = trip / task.fuel.max(), np.minimum(trip / task.fuel[:, None], 1.0)
-    urgency = np.sqrt(task.reward) * (0.2 + remote) ** 4
+    urgency = task.reward**style.reward_power * (0.2 + remote) ** 4
     bonus = STRAIN_WORTH * (strain - strain.max(axis=0)) + leaning
     bonus += REMOTE_WORTH * (remote**2 - 0.4 * remote.max() ** 2)
     worth, tolls = unit / mean * task.reward * bonus, TOLL * unit / task.fuel
     heat = warmth * FIRST_HEAT * unit, LAST_HEAT * unit
-    return _anneal(task, nearest, start, urgency, tolls, worth, heat, steps, seed)
+    style = style._replace(trifle=style.trifle * unit)
+    plan, kept, best = (Plan._make(map(np.copy, start)) for _ in range(3))
+    scratch = _scratch(task, seed)
+    _anneal(task, nearest, plan, kept, best, scratch, urgency, tolls, worth, heat, style, steps)
+    return best
 
 
 def collected(task: Task, plan: Plan) -> float:
@@ -63,53 +83,62 @@ def capacity_bound(task: Task) -> float:
     return float(alone.sum() + (together - alone.cumsum()).min(initial=0.0))
 
 
-@kernel
+def _scratch(task: Task, seed: int) -> Scratch:
+    vehicles, nodes = task.allowed.shape
+    shape = math.ceil(vehicles / moves.WORD), task.legs.shape[2]
+    return Scratch(
+        fits=np.zeros(shape, np.uint32),
+        kept_fits=np.zeros(shape, np.uint32),
+        everything=np.ones(vehicles, bool),
+        touched=np.zeros(vehicles, bool),
+        queue=np.empty(nodes, np.int64),
+        keys=np.empty(nodes),
+        random=np.array([seed], np.int64),
+    )
+
+
+@kernels.inner
 def _anneal(
     task: Task,
     nearest: Ints,
-    start: Plan,
+    plan: Plan,
+    kept: Plan,
+    best: Plan,
+    scratch: Scratch,
     urgency: Floats,
     tolls: Floats,
     worth: Floats,
     heat: tuple[float, float],
+    style: Style,
     steps: int,
-    seed: int,
-) -> Plan:
+) -> None:
     """A step is judged by its reward, less tolls on its length, plus a fading share of `worth`."""
-    vehicles, nodes = worth.shape
-    plan, kept, best = empty_plan(task), empty_plan(task), empty_plan(task)
-    everything, touched = np.empty(vehicles, np.bool_), np.empty(vehicles, np.bool_)
-    fits, kept_fits = (
-        np.empty((vehicles + 1, nodes), np.uint8),
-        np.empty((vehicles, nodes), np.uint8),
-    )
-    queue, keys, random = np.empty(nodes, np.int64), np.empty(nodes), np.empty(1, np.int64)
-    random[0] = seed
-    for v in range(vehicles):
-        everything[v] = touched[v] = True
-    for each in (plan, kept, best):
-        copy_routes(start, each, everything)
+    vehicles = len(tolls)
+    fits, kept_fits, everything, touched, queue, keys, random = scratch
     moves.survey(task, plan, everything, kept_fits)
 
     gained = most = 0.0
     for step in range(steps):
+        progress = step / steps
         for v in range(vehicles):
-            if touched[v]:
-                touched[v], old, new = False, kept_fits[v], fits[v]
-                for node in range(nodes):
-                    new[node] = old[node]
-        ruined = moves.ruin(task, nearest, plan, touched, random)
+            touched[v] = False
+        moves.copy_flags(kept_fits, fits)
+        ruined = moves.ruin(task, nearest, plan, style, touched, random)
         if ruined >= 0:
-            moves.swap_vehicles(task, plan, ruined, touched, random)
+            moves.swap_vehicles(task, plan, ruined, style, touched, random)
         moves.survey(task, plan, touched, fits)
-        waiting = queue[: moves.line_up(plan.owner, urgency, fits, queue, keys, random)]
+        least = (1.0 - progress) * style.trifle
+        count = moves.line_up(task, plan.owner, urgency, least, fits, queue, keys, random)
+        waiting = queue[:count]
         moves.recreate(task, plan, tolls, worth, fits, touched, waiting)
+        traded = False
         for v in range(vehicles):
             if touched[v]:
-                moves.trade_up(task, plan, v, fits, waiting)
-        moves.recreate(task, plan, tolls, worth, fits, touched, waiting)
+                traded |= moves.trade_up(task, plan, v, fits, waiting)
+        if traded:
+            moves.recreate(task, plan, tolls, worth, fits, touched, waiting)
 
-        progress, change, lean = step / steps, 0.0, 0.0
+        change = lean = 0.0
         for v in range(vehicles):
             if touched[v]:
                 lean -= tolls[v] * (plan.length[v] - kept.length[v])
@@ -129,4 +158,3 @@ def _anneal(
             moves.survey(task, plan, touched, kept_fits)
         else:
             copy_routes(kept, plan, touched)
-    return best
