@@ -9,13 +9,15 @@ import pytest
 from hmip_lab.data.splits import sample_thetas
 from hmip_lab.mip.result import Options, Status
 from hmip_lab.mip.solvers import solve
-from hmip_lab.problems.guide import Recipe
+from hmip_lab.problems.guide import SEARCH_REVISION, Recipe
 from hmip_lab.problems.instance import Answer
 from hmip_lab.problems.routing import FAMILY, columns, orienteering
 from hmip_lab.problems.routing.assignment import assign
 from hmip_lab.problems.routing.columns import RouteProgram
 from hmip_lab.problems.routing.fleet import Fleet, in_the_plane
 from hmip_lab.problems.routing.instance import RoutingInstance
+from hmip_lab.problems.routing.plan import insert_greedily
+from hmip_lab.problems.routing.search import FIRST_STYLE, LATEST_STYLE, collected, improve
 from tests.support import problem_of, require_feasible
 
 KINDS = ("plane", "directed", "ample")
@@ -35,8 +37,8 @@ def drawn(kind, seed, nodes=7, vehicles=2):
     return RoutingInstance(fleet, rng.uniform(1, 5, nodes), rng.uniform(0.2, 1, nodes))
 
 
-def searched(instance, effort):
-    guide = FAMILY.guide_type(instance, Recipe())
+def searched(instance, effort, revision=SEARCH_REVISION):
+    guide = FAMILY.guide_type(instance, Recipe(revision=revision))
     return guide.search(np.zeros(guide.size), effort)
 
 
@@ -157,11 +159,39 @@ def test_column_generation_reaches_the_program_over_all_routes(monkeypatch, memo
         for nodes in servable(instance, v):
             complete.add(v, np.array(list(nodes), int))
     value = np.minimum(complete.shares().sum(axis=0), 1) @ instance.reward
-    bound = RouteProgram(instance.task, memory).bound(math.inf)
+    program = RouteProgram(instance.task, memory)
+    bound = program.bound(math.inf)
     assert bound >= value - 1e-6
     assert value >= brute_force(instance) - 1e-6
     if memory == 8:  # nothing is forgotten, so no route returns to a node
         assert bound == pytest.approx(value)
+    else:
+        assert program.with_memory(8).bound(math.inf) == pytest.approx(value)
+
+
+@pytest.mark.parametrize("style", [FIRST_STYLE, LATEST_STYLE])
+def test_the_search_uses_every_vehicle_of_a_large_fleet(style):
+    # Each vehicle can carry one node, and the search starts with all of them idle.
+    base = drawn("plane", 0, nodes=75, vehicles=70)
+    fleet = Fleet(base.fleet.distance, np.ones(70), np.full(70, 3.0))
+    instance = RoutingInstance(fleet, 10 + base.reward, np.ones(75))
+    task = instance.task
+    idle = insert_greedily(task._replace(allowed=np.zeros_like(task.allowed)))
+    plan = improve(task, fleet.nearest, idle, 500, style=style)
+    require_drivable(instance, instance.answer(plan))
+    assert collected(task, plan) == pytest.approx(np.sort(instance.reward)[5:].sum())
+
+
+def test_the_third_revision_searches_better_in_the_plane_and_alike_in_a_packing():
+    def rewards(name, count):
+        problem = problem_of(name, "scale=paper")
+        instances = map(problem.instance, sample_thetas(problem, 0, "train", count))
+        return np.array([[-searched(i, 300, rev).objective for rev in (2, 3)] for i in instances]).T
+
+    before, after = rewards("routing_euclid", 60)
+    assert after.mean() > before.mean()
+    before, after = rewards("routing", 2)
+    assert (after == before).all()
 
 
 @pytest.mark.parametrize("name", ["routing", "routing_euclid"])

@@ -14,12 +14,12 @@ from hmip_lab.problems.routing import pricing
 from hmip_lab.problems.routing.plan import Plan, Task
 from hmip_lab.problems.routing.pricing import Goal, Graph, Labels
 
-LABEL_LIMIT = 600_000
+LABEL_LIMIT = 1_500_000
 RENTS = (0.2, 0.35, 0.6, 1.0)  # shares of the best profit for a unit of load
 ROUTES_A_ROUND = 20  # for each vehicle
 BLUR = 0.5  # of the greatest capacity
 ROUGH_GAP = 0.004  # rough rounds go on until they promise less than this share
-FINAL_GAP = 0.002
+FINAL_GAP = 0.0005
 
 
 class RouteProgram:
@@ -58,6 +58,14 @@ class RouteProgram:
         cost = -reward[route].sum() / self._unit
         self._highs.addCol(cost, 0, np.inf, len(visits), list(visits), list(visits.values()))
         return True
+
+    def with_memory(self, memory: int) -> "RouteProgram":
+        """A new program, with the routes of this one that return to no node."""
+        program = RouteProgram(self._task, memory)
+        for v, *route in self._routes:
+            if len(set(route)) == len(route):
+                program.add(v, np.array(route, np.int64))
+        return program
 
     def bound(self, deadline: float) -> float:
         """The least Lagrangian bound on the reward that is found in time; at worst infinite."""

@@ -3,6 +3,7 @@
 import math
 import time
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -16,9 +17,10 @@ from hmip_lab.problems.routing.plan import Plan, Task, insert_greedily
 from hmip_lab.problems.routing.search import capacity_bound, collected, improve
 
 SHORT_RUNS, SHORT_STEPS = 8, 10  # steps a node
-LONG_RUNS, LONG_STEPS = 20, 1  # steps for each pair of nodes
+LONG_RUNS, EQUAL_RUNS = 32, 4  # after so many runs, a step more for each pair of nodes
 MEMORY, LONGER_MEMORIES = 6, (10, 16)
 BOUND_SHARE = 0.7  # of the time, at most
+SEARCH_SHARE = 0.2  # of the time then left, before the longer memories
 LEANING = 0.12  # of the long searches, towards the linear program's solution
 
 
@@ -28,36 +30,44 @@ def label(instance: RoutingInstance, solver: str, options: Options) -> Result:
     deadline = began + options.time_limit
     task, nearest, nodes = instance.task, instance.fleet.nearest, len(instance.reward)
     greedy, leaning = insert_greedily(task), np.zeros(task.allowed.shape)
-    plans = [
-        improve(task, nearest, greedy, SHORT_STEPS * nodes, seed) for seed in range(SHORT_RUNS)
-    ]
+    search = partial(improve, task, nearest, style=instance.style)
+    plans = [search(greedy, SHORT_STEPS * nodes, seed) for seed in range(SHORT_RUNS)]
     if options.start is not None:
         given = instance.decision(options.start).reshape(task.allowed.shape) > 0.5
         plans.append(serve(task, nearest, given)[0])
     best, bound = _best(task, plans), capacity_bound(task)
+    runs = iter(range(LONG_RUNS))
 
     def proven(reward: float) -> bool:
         return _rounded(task, bound) <= reward * (1 + max(options.gap, 1e-8))
 
-    if packing := instance.is_packing:
+    def search_long(best: Plan, until: float) -> Plan:
+        for run in runs:
+            if proven(collected(task, best)) or time.perf_counter() > until:
+                break
+            steps = (1 + run // EQUAL_RUNS) * nodes**2
+            best = _best(task, [search(best, steps, SHORT_RUNS + run, leaning), best])
+        return best
+
+    if instance.is_packing:
         packed, most = pack_exactly(task, collected(task, best), deadline)
         if packed is not None:
             best = _best(task, [best, serve(task, nearest, packed)[0]])
         bound = min(bound, packing_bound(task) if most == math.inf else most)
     elif not proven(collected(task, best)):
         program = RouteProgram(task, MEMORY, plans)
-        bound = min(bound, program.bound(began + BOUND_SHARE * options.time_limit))
-        leaning = LEANING * program.shares()
-    for run in range(LONG_RUNS):
-        if proven(collected(task, best)) or time.perf_counter() > deadline:
-            break
-        found = improve(task, nearest, best, LONG_STEPS * nodes**2, SHORT_RUNS + run, leaning)
-        best = _best(task, [found, best])
-    for memory in () if packing else LONGER_MEMORIES:
-        if proven(collected(task, best)) or (now := time.perf_counter()) > deadline:
-            break
-        program = RouteProgram(task, memory, [best, *plans])
-        bound = min(bound, program.bound((now + deadline) / 2))
+        most = program.bound(began + BOUND_SHARE * options.time_limit)
+        bound, leaning = min(bound, most), LEANING * program.shares()
+        now = time.perf_counter()
+        took, best = now - began, search_long(best, now + SEARCH_SHARE * (deadline - now))
+        for memory in LONGER_MEMORIES:  # each needs more room and more time than the last
+            now = time.perf_counter()
+            if proven(collected(task, best)) or most == math.inf or now + took > deadline:
+                break
+            program = program.with_memory(memory)
+            most = program.bound(deadline)
+            bound, took = min(bound, most), time.perf_counter() - now
+    best = search_long(best, deadline)
 
     answer = instance.answer(best)
     values, reward, status = answer.values, -answer.objective, Status.TIME_LIMIT
