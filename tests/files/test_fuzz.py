@@ -18,6 +18,7 @@ import pytest
 
 from hmip_lab.cli.train import compose_config
 from hmip_lab.errors import InputError
+from hmip_lab.files.npy import MAGIC
 from hmip_lab.files.table import read_history, read_rows
 from hmip_lab.mip.adapters import to_model
 from hmip_lab.mip.formats import read_lp, read_mps, read_solution
@@ -94,7 +95,7 @@ def check_history(path, sample):
     names, values = read_history(path)
     assert len(set(names)) == values.shape[1] and np.isfinite(values).all()
     if len(names) < len(NAMES):  # rightly so only if a column of numbers is now headed id or date
-        assert re.search(r"(?i)[,;](id|date|#)(?!\w)", path.read_text())
+        assert re.search(r"(?i)[,;](id|date|#)(?!\w)|^#[,;]", path.read_text())
         return
     # An index that has lost its name and its order is rightly one more column.
     assert all(row in values[:, -3:].tolist() for row in untouched_rows(path.read_text(), sample))
@@ -105,6 +106,8 @@ def check_array(path, _):
     rows = read_rows(path, NAMES)
     if all(isinstance(row, InputError) for row in rows):
         raise rows[0]
+    if not path.read_bytes().startswith(MAGIC):  # what is left of it may be a table in text
+        return
     for row, expected in zip(rows, np.atleast_2d(np.load(path)), strict=True):
         assert isinstance(row, InputError) or row.tolist() == expected.astype(float).tolist()
 
