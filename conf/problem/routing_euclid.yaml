@@ -15,11 +15,11 @@ problem:
   fuel: ["${by_scale:1.0,0.9,0.7}", "${by_scale:1.6,1.3,1.3}"] # sparser points need more
 
 policy:
-  effort: ${by_scale:20,500,2000}
+  effort: ${by_scale:20,500,6000}
 
 labels:
   effort: ${by_scale:160,1200,1600} # steps of the searches for the labels' common layout
-  time_limit: ${by_scale:100,0.4,2.0}
+  time_limit: ${by_scale:100,0.4,6.0} # at paper scale, enough for column generation to converge
 
 data:
   train: ${by_scale:96,400,400}
