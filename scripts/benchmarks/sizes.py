@@ -78,7 +78,7 @@ class Sizes:
                 "production": Runs(5, 15),
                 "scheduling": Runs(6, 5),
                 "routing": Runs(3, 18),
-                "routing_euclid": Runs(2, 30),
+                "routing_euclid": Runs(2, 50),
             },
             dict.fromkeys(TARGETS, Runs(1, 0.5)),
         )
