@@ -42,20 +42,6 @@ class Plan(NamedTuple):
         return [stops[1 : size + 1] for stops, size in zip(self.stops, self.size, strict=True)]
 
 
-@kernel
-def empty_plan(task: Task) -> Plan:
-    vehicles, nodes = task.allowed.shape
-    stops = np.empty((vehicles, nodes + 2), np.int64)
-    size, owner = np.empty(vehicles, np.int64), np.empty(nodes, np.int64)
-    length, carried = np.empty(vehicles), np.empty(vehicles)
-    for v in range(vehicles):
-        stops[v, 0], stops[v, 1] = nodes, nodes + 1
-        size[v], length[v], carried[v] = 0, task.distance[nodes, nodes + 1], 0.0
-    for node in range(nodes):
-        owner[node] = -1
-    return Plan(stops, size, length, carried, owner)
-
-
 @inner
 def cheapest_place(
     distance: Floats, stops: Ints, v: int, size: int, node: int
@@ -122,11 +108,21 @@ def sort_down(items: Ints, keys: Floats, count: int) -> None:
         items[p], keys[p] = item, key
 
 
-@kernel
 def insert_greedily(task: Task) -> Plan:
     """Nodes by falling reward, each where its detour is least."""
+    # Made here, since Ctrl-C can crash numba while a kernel hands back a named tuple.
+    vehicles, nodes = task.allowed.shape
+    stops = np.empty((vehicles, nodes + 2), np.int64)
+    stops[:, :2] = nodes, nodes + 1
+    length, owner = np.full(vehicles, task.distance[nodes, nodes + 1]), np.full(nodes, -1)
+    plan = Plan(stops, np.zeros(vehicles, np.int64), length, np.zeros(vehicles), owner)
+    _fill_greedily(task, plan)
+    return plan
+
+
+@kernel
+def _fill_greedily(task: Task, plan: Plan) -> None:
     distance, _, reward, load, capacity, fuel, allowed = task
-    plan = empty_plan(task)
     order, keys = np.empty(len(reward), np.int64), np.empty(len(reward))
     for node in range(len(reward)):
         order[node], keys[node] = node, reward[node]
@@ -141,4 +137,3 @@ def insert_greedily(task: Task) -> Plan:
                     least, chosen, chosen_place = detour, v, place
         if chosen >= 0:
             insert(distance, load, plan, chosen, chosen_place, node)
-    return plan
