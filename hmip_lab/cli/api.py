@@ -15,6 +15,7 @@ from hmip_lab.cli.sweeps import Job
 from hmip_lab.cli.train import compose_config
 from hmip_lab.errors import InputError
 from hmip_lab.policy.policy import Policy
+from hmip_lab.problems.custom.definition import stop_if_reading
 from hmip_lab.problems.custom.problem import CustomProblem, CustomSettings
 from hmip_lab.problems.generic.base import recursive_feasibility_fault
 from hmip_lab.problems.interrupts import plain_interrupts
@@ -28,6 +29,7 @@ def train(problem: object, *overrides: str, out: str | os.PathLike[str] | None =
     The overrides are those of `hmip-lab train`, such as "loss=gspo". The run's files go to the
     folder `out`, by default a new one in outputs/.
     """
+    stop_if_reading(problem)
     values, own = _configured(problem, overrides)
     if values["jobs"] != 1 and (obstacle := _stays_here(own)):
         log.warning("Labelling in one process, as the problem cannot be copied: %s", obstacle)

@@ -193,3 +193,17 @@ def test_the_worked_example_is_short_and_runs(empty_store, tmp_path, monkeypatch
     highs.run()
     assert found.bound <= highs.getObjectiveValue() <= found.objective * (1 + 1e-4)
     assert found.objective <= 1.05 * highs.getObjectiveValue()
+
+
+@pytest.mark.parametrize("as_module", [False, True])
+@pytest.mark.parametrize("call", ["train(problem)", "train(globals().pop('problem'))"])
+def test_a_script_that_is_read_for_its_problem_does_not_train(
+    call, as_module, tmp_path, monkeypatch
+):
+    name = f"trains_{len(call)}"
+    defined = EXAMPLE.read_text(encoding="utf-8").partition("if __name__")[0]
+    (tmp_path / f"{name}.py").write_text(f"{defined}hmip_lab.{call}\n1 / 0\n", encoding="utf-8")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    assert hmip_lab.check(name if as_module else f"{name}.py") is None
+    assert not (tmp_path / "outputs").exists()

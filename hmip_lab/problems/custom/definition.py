@@ -8,6 +8,7 @@ import threading
 import traceback
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, fields
 from functools import cache
 from pathlib import Path
@@ -22,6 +23,7 @@ from hmip_lab.errors import InputError
 
 DEFAULT_NAME = "problem"
 _ONE_CALLER = threading.RLock()  # a user's code need not be thread-safe, and gurobipy is not
+_READING = ContextVar("reading a definition", default=False)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -100,8 +102,38 @@ def _find(place: str, name: str) -> object:
     return names.get(name or DEFAULT_NAME) or SimpleNamespace(**names)
 
 
+class _ReachedTraining(BaseException):
+    """Passes through the user's own `except Exception`."""
+
+
+def stop_if_reading(problem: object) -> None:
+    """A script that is read for its problem must not train again, and overwrite its policy."""
+    if _READING.get():
+        raise _ReachedTraining(problem)
+
+
 @cache
 def _run(place: str) -> dict[str, Any]:
+    """The names that the file or module defines, up to any call of `train`."""
+    token = _READING.set(True)
+    try:
+        return _names(place)
+    except _ReachedTraining as stop:
+        frames = (frame for frame, _ in traceback.walk_tb(stop.__traceback__))
+        own = (f.f_globals for f in frames if f.f_globals.get("__name__") == _module_name(place))
+        trained = (
+            {} if isinstance(stop.args[0], str | os.PathLike) else {DEFAULT_NAME: stop.args[0]}
+        )
+        return trained | next(own, {})
+    finally:
+        _READING.reset(token)
+
+
+def _module_name(place: str) -> str:
+    return Path(place).stem + "_problem" if place.lower().endswith(".py") else place
+
+
+def _names(place: str) -> dict[str, Any]:
     if not place.lower().endswith(".py"):
         with _blaming(f"module {place}"):
             return vars(importlib.import_module(place))
@@ -109,7 +141,7 @@ def _run(place: str) -> dict[str, Any]:
         raise InputError(f"There is no file {place}.")
     sys.path.append(str(Path(place).parent))  # for its imports of the files beside it
     with _blaming("file"):
-        return runpy.run_path(place, run_name=Path(place).stem + "_problem")
+        return runpy.run_path(place, run_name=_module_name(place))
 
 
 @contextmanager
