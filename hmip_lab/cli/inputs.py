@@ -11,7 +11,6 @@ from hmip_lab.files.table import read_rows
 from hmip_lab.files.text import read_bytes
 from hmip_lab.problems.problem import Problem
 
-MODEL_SUFFIXES = (".mps", ".lp", ".cor")
 TABLE_SUFFIXES = (".csv", ".tsv", ".npy")
 
 
@@ -47,11 +46,7 @@ def _read_rows(problem: Problem, path: Path) -> list[Floats | InputError] | None
     suffix = split_name(path)[1]
     if suffix in problem.model_suffixes:
         return None
-    if suffix in MODEL_SUFFIXES:
-        raise InputError(
-            f"{path}: a {problem.settings.name} policy does not take whole models. Give it a "
-            "table of θ, such as the theta.csv that `hmip-lab sample` writes."
-        )
+    problem.refuse_whole_model(path)
     if problem.file_format is None or suffix in TABLE_SUFFIXES:
         return read_rows(path, problem.theta_names)
     try:

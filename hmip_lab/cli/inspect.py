@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from hmip_lab.errors import InputError
 from hmip_lab.files.names import split_name
-from hmip_lab.files.text import read_text
+from hmip_lab.files.text import read_utf8
 from hmip_lab.mip.formats import read_lp, read_mps
 from hmip_lab.mip.formats.smps import SMPS_SUFFIXES, read_extensive
 from hmip_lab.mip.model import Model
@@ -69,12 +69,14 @@ def run(
     if as_json:
         print(json.dumps(facts))
     else:
+        if not reading.sizes:
+            del facts["sizes"]
         for key, value in facts.items():
             shown = f"{value:.12g}" if isinstance(value, float) else value
             if isinstance(value, list):
                 shown = shlex.join(value)
             if isinstance(value, dict):
-                shown = ", ".join(f"{count} {name}" for name, count in value.items()) or None
+                shown = ", ".join(f"{count} {name}" for name, count in value.items())
             print(f"{key.replace('_', ' '):18} {'none' if shown is None else shown}")
 
 
@@ -91,7 +93,7 @@ def _read(path: Path, file_format: str | None) -> Reading:
     known = ", ".join([*MODEL_READERS, *families])
     if file_format is not None and file_format not in families:
         raise InputError(f"Unknown format {file_format!r}. The formats: {known}.")
-    read_text(path)  # a missing file should not be told it fits no format
+    read_utf8(path)  # a missing file should not be told it fits no format
     instances, refusals = {}, []
     for name in [file_format] if file_format else families:
         try:

@@ -84,7 +84,7 @@ class Tracker:
             self._client.set_terminated(self.run_id, status)
         except Exception as error:
             log.warning("MLflow could not mark the run %s: %s.", status, in_short(error, ending))
-        if self._unsent:
+        if self._unsent and status != "KILLED":
             log.warning(
                 "MLflow's record of this run has gaps. The run's folder does not depend on it."
             )

@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, cast
 
@@ -88,15 +89,19 @@ def _as_input_errors() -> Iterator[None]:
         raise InputError(f"Cannot read the override {error.override}: {error}") from None
     except (HydraException, OmegaConfBaseException, YAMLError) as error:
         # Hydra wraps some of OmegaConf's errors in one of its own that says nothing.
-        raise InputError(_without_hydra_advice(str(error) or str(error.__cause__))) from None
+        message = str(error) or str(error.__cause__)
+        raise InputError(_without_hydra_advice(message, error.__cause__)) from None
 
 
-def _without_hydra_advice(message: str) -> str:
+def _without_hydra_advice(message: str, cause: object) -> str:
     """Drop the search path, and the advice to add a mistyped key with `+`."""
     message, advice, _ = message.partition("\nTo append to your config")
     if advice:
         for key, group in (("definition", "custom"), ("path", "files")):
             if f"'problem.{key}'" in message:
                 return f"problem.{key} is a key of problem={group}. Add that."
-        return f"{message.rstrip('.')}: there is no such key. `--help` lists them."
+        known = [str(key) for key in getattr(cause, "parent_node", None) or []]
+        close = get_close_matches(str(getattr(cause, "key", "")), known, n=1)
+        hint = f"Did you mean {close[0]}?" if close else "`--help` lists them."
+        return f"{message.rstrip('.')}: there is no such key. {hint}"
     return message.partition("Config search path")[0].partition("\n    full_key")[0].strip()

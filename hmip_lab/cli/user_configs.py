@@ -19,7 +19,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from hmip_lab.errors import InputError
 from hmip_lab.files.limits import LIMITS, require_within
-from hmip_lab.files.text import read_text
+from hmip_lab.files.text import read_utf8
 
 _EXTENSION = re.compile(r"\.ya?ml$", re.IGNORECASE)
 _PACKAGE_LINE = re.compile(r"^[ \t]*#[ \t]*@package:?[ \t]+(\S+)", re.MULTILINE)
@@ -57,7 +57,9 @@ class UserSource(ConfigSource):
 
     def load_config(self, config_path: str) -> ConfigResult:
         (path,) = self._files(config_path)
-        text = read_text(path)
+        content = read_utf8(path)
+        require_within(len(content) // 4, "characters of YAML", path)  # before decoding so much
+        text = content.decode()
         require_within(len(text), "characters of YAML", path)
         preamble = _PREAMBLE.match(text)
         package = _PACKAGE_LINE.search(preamble[0] if preamble else "")

@@ -76,6 +76,16 @@ def effort_table(results: Results) -> Table:
     return table
 
 
+def speedup_line(solver: str, speedup: Mapping[str, Any]) -> str:
+    ratio, is_floor = speedup["ratio"], speedup["at_least"]
+    shown = f"{ratio:,.0f}" if ratio >= 10 else f"{ratio:.2g}"
+    return (
+        f"Speed-up over {solver}: {'at least ' * is_floor}{shown}× on the instances that both ran"
+        + ", so the solver is faster" * (ratio < 1 and not is_floor)
+        + " (its times are cached; baselines.cache=false takes them anew)" * speedup["cached"]
+    )
+
+
 def findings(results: Results) -> list[str]:
     bounds, test_labels = results["bounds"], results["labels"]["test"]
     invalid = invalid_bounds(bounds["invalid_share"], test_labels["count"])
@@ -85,11 +95,7 @@ def findings(results: Results) -> list[str]:
     )
     if results["config"]["data"]["calibration"] < instances_needed(bounds["alpha"]):
         conformal = "the certain one, as there are too few calibration instances"
-    lines = [
-        f"Speed-up over {solver}: {'at least ' * speedup['at_least']}{speedup['ratio']:,.0f}×"
-        + " (its times are cached; baselines.cache=false takes them anew)" * speedup["cached"]
-        for solver, speedup in results["speedup"].items()
-    ]
+    lines = [speedup_line(solver, speedup) for solver, speedup in results["speedup"].items()]
     lines += [
         f"Certain bound: {percent(bounds['certain_gap'])} from the answer, "
         f"{bounds['certain_invalid_share']:.0%} invalid",

@@ -28,6 +28,7 @@ _UNMARKED = {  # told by the zero bytes of the first characters
     rb"\0[^\0]\0[^\0]": "utf-16-be",
 }
 _NOT_TEXT = {
+    rb"(?s)PK\x03\x04.{26}manifest\.json": "a policy. Give a model file or a table here",
     rb"PK\x03\x04": "a spreadsheet or zip archive (.xlsx, .ods, .npz). Save it as CSV or unpack it",
     rb"\xd0\xcf\x11\xe0": "an Excel workbook. Save it as CSV",
     rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd": "packed with bzip2, xz or zstd. Unpack it, or use gzip",

@@ -15,6 +15,7 @@ from pydantic import NonNegativeInt
 
 from hmip_lab.arrays import Floats
 from hmip_lab.errors import InputError
+from hmip_lab.files.names import split_name
 from hmip_lab.mip.model import Model
 from hmip_lab.mip.result import Options, Result
 from hmip_lab.mip.solvers import solve
@@ -25,6 +26,7 @@ from hmip_lab.problems.stored import StoredArrays
 from hmip_lab.settings import Settings
 
 START_EFFORT = 100
+MODEL_SUFFIXES = (".mps", ".lp", ".cor")
 
 shield_kernel_results()  # here, since every family imports this module
 
@@ -104,8 +106,16 @@ class Problem(ABC, Generic[SettingsT, InstanceT]):
         """The θ that gives an instance read from a file, or None if no θ does."""
         return None
 
+    def refuse_whole_model(self, path: Path) -> None:
+        if split_name(path)[1] in MODEL_SUFFIXES:
+            raise InputError(
+                f"{path}: a {self.settings.name} policy does not take whole models. Give it "
+                "θ, such as the theta.csv that `hmip-lab sample` writes."
+            )
+
     def read_like(self, path: Path) -> InstanceT:
         """Read a file that must have this problem's dimensions."""
+        self.refuse_whole_model(path)
         if self.file_format is None:
             raise InputError(f"{path}: {self.settings.name} has no file format; give a table of θ.")
         instance, own = self.read(path), self.instance(self.example_theta)

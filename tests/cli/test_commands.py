@@ -7,7 +7,7 @@ import numpy as np
 import pyscipopt
 import pytest
 
-from hmip_lab import Policy
+from hmip_lab import InputError, Policy
 from tests.support import ORLIB_EXAMPLE, PROBLEMS, STORED, read_csv, run_command
 
 POLICY = STORED / "policy-1" / "facloc.hmip"
@@ -146,3 +146,10 @@ def test_inspect_finds_blocks_and_keeps_the_files_sense(cli, tmp_path):
 def test_bad_input_ends_with_status_2_and_one_message(arguments, message, cli):
     status, output, errors = cli(*arguments)
     assert (status, output) == (2, "") and message in errors
+
+
+def test_a_file_of_the_wrong_kind_is_called_what_it_is(cli, tmp_path):
+    status, _, errors = cli("inspect", POLICY)
+    assert status == 2 and "a policy" in errors
+    with pytest.raises(InputError, match="does not take whole models"):
+        Policy.load(POLICY).solve_file(tmp_path / "0000.mps")

@@ -95,7 +95,8 @@ def test_refuses_bad_arguments(folder):
         (["-cd", str(folder), "problem=typo"], r"(?s)problem/typo.*\bother\b"),
         (["-cd", str(folder / "missing")], "does not exist"),
         (["-cd"], "needs a value"),
-        (["sede=1"], "no such key"),
+        (["sede=1"], "no such key. Did you mean seed"),
+        (["trainer.max_epoch=3"], "Did you mean max_epochs"),
         (["seed=[1"], "Cannot read the override"),
     ]:
         with pytest.raises(InputError, match=message):

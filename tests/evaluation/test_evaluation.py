@@ -10,7 +10,7 @@ from hmip_lab.data.splits import Split, sample_thetas
 from hmip_lab.evaluation.baselines import nearest_neighbour, projected
 from hmip_lab.evaluation.markup import as_latex, as_markdown, as_text
 from hmip_lab.evaluation.metrics import Scoreboard
-from hmip_lab.evaluation.tables import invalid_bounds
+from hmip_lab.evaluation.tables import invalid_bounds, speedup_line
 from hmip_lab.evaluation.trials import Trial, check
 from hmip_lab.mip.result import Status
 from tests.support import all_decisions, problem_of
@@ -87,3 +87,16 @@ def test_cells_stay_text():
         r"{[}a\textbar{}b]\_\textless{}i\textgreater{}"
         r"\textbackslash{}input\{x\}\&\$ & 1\% $\pm$ 2 \\"
     )
+
+
+@pytest.mark.parametrize(
+    ("ratio", "at_least", "shown", "slower"),
+    [
+        (0.529, False, " 0.53×", True),
+        (0.529, True, "least 0.53×", False),
+        (2222.2, False, " 2,222×", False),
+    ],
+)
+def test_a_slowdown_is_not_rounded_to_a_tie(ratio, at_least, shown, slower):
+    line = speedup_line("highs", {"ratio": ratio, "at_least": at_least, "cached": False})
+    assert shown in line and ("the solver is faster" in line) == slower
