@@ -40,11 +40,11 @@ def run(plan: Plan, job: Job, finish_compiling: Callable[[], None]) -> float:
             finish_compiling()
         with _timed(seconds, "label"):
             splits = labelled_splits(plan)
-        checkpoint = Checkpoint.of(plan.root, plan.untrained, plan.loss, splits, config)
+        checkpoint, untrained = Checkpoint.find(
+            plan.root, plan.untrained, plan.loss, splits, config
+        )
         with _timed(seconds, "train"):
-            trained = fit(
-                plan.untrained, plan.loss, splits, config, tracker.log_metrics, checkpoint
-            )
+            trained = fit(untrained, plan.loss, splits, config, tracker.log_metrics, checkpoint)
         seconds["train"] += trained.earlier_seconds - trained.calibration_seconds
         seconds["calibrate"] = trained.calibration_seconds
         clear_results(folder)

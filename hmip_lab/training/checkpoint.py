@@ -8,7 +8,7 @@ import shutil
 import zipfile
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -60,6 +60,23 @@ class Checkpoint:
             for label in split.labels:
                 digest.update(label.decision.tobytes() + float(label.objective).hex().encode())
         return cls(root, digest.hexdigest()[:32])
+
+    @classmethod
+    def find(
+        cls,
+        root: Path,
+        untrained: Hierarchy,
+        loss: Loss,
+        splits: Mapping[str, Split],
+        settings: TrainingSettings,
+    ) -> tuple[Self, Hierarchy]:
+        """A run that an earlier release began goes on with that release's search."""
+        saved = {path.parent.name for path in root.glob("checkpoints/*/state.pt")}
+        for revision in range(untrained.revision if saved else 0, 0, -1):
+            hierarchy = replace(untrained, revision=revision)
+            if (checkpoint := cls.of(root, hierarchy, loss, splits, settings)).key in saved:
+                return checkpoint, hierarchy
+        return cls.of(root, untrained, loss, splits, settings), untrained
 
     @property
     def path(self) -> Path:

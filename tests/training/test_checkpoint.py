@@ -144,3 +144,13 @@ def test_a_loss_that_turns_nan_stops_the_training():
 
     with pytest.raises(SolveError, match="the loss is nan"):
         trained(None, Spoilt(name="dual"))
+
+
+def test_a_run_that_an_earlier_release_began_goes_on_with_its_search(tmp_path):
+    present, rest = replace(untrained(), revision=3), (DUAL, splits(), settings())
+    assert Checkpoint.find(tmp_path, present, *rest)[1] is present
+    for revision in (2, 3):
+        begun = Checkpoint.of(tmp_path, replace(present, revision=revision), *rest)
+        begun.save({})
+        found, hierarchy = Checkpoint.find(tmp_path, present, *rest)
+        assert (found, hierarchy.revision) == (begun, revision)
