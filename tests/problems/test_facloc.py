@@ -67,7 +67,7 @@ def test_the_transport_kernel_matches_the_lp(unmet_cost):
 
 
 @pytest.mark.parametrize("unmet_cost", [5.0, 100.0, math.inf])
-def test_search_and_labeller_bracket_and_reach_the_brute_force_optimum(unmet_cost):
+def test_search_and_labeller_bracket_and_reach_the_brute_force_optimum(unmet_cost, monkeypatch):
     rng = np.random.default_rng(1)
     for _ in range(60):
         instance = random_instance(rng, unmet_cost)
@@ -84,8 +84,9 @@ def test_search_and_labeller_bracket_and_reach_the_brute_force_optimum(unmet_cos
             answer = FAMILY.search(instance, effort)
             require_feasible(instance, answer)
             assert answer.bound - 1e-6 <= optimum <= answer.objective + 1e-6
-        exact = FAMILY.solve_exactly(instance, "highs", Options())
-        assert exact.objective == pytest.approx(optimum)
+            monkeypatch.setattr("hmip_lab.problems.facloc.problem.PROOF_EFFORT", effort)
+            exact = FAMILY.solve_exactly(instance, "highs", Options())
+            assert [exact.objective, exact.bound] == pytest.approx([optimum, optimum], abs=1e-5)
 
 
 def test_the_upper_solve_matches_brute_force_when_the_rows_bind():
