@@ -6,6 +6,7 @@ import sqlite3
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -91,10 +92,10 @@ class LabelCache:
         self.damaged += len(rows) - len(whole)
         all_facts = json.loads(b"[" + b",".join(row[1] for row in whole) + b"]")
         bits = np.unpackbits(np.frombuffer(b"".join(row[2] for row in whole), np.uint8)).view(bool)
-        labels, start = {}, 0
+        labels, start, status_of = {}, 0, lru_cache(Status)
         for (key, _, packed, _), facts in zip(whole, all_facts, strict=True):
             decision = bits[start : start + facts.pop("size")]
-            labels[key] = Label(decision, status=Status(facts.pop("status")), **facts)
+            labels[key] = Label(decision, status=status_of(facts.pop("status")), **facts)
             start += 8 * len(packed)
         return labels
 

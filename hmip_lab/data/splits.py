@@ -27,9 +27,12 @@ class Split:
 def sample_thetas(problem: Problem, seed: int, stream: str, count: int) -> Floats:
     """Instance i depends on the seed, the stream and i alone, so more extend fewer."""
     thetas = np.empty((count, problem.theta_size))
-    for index in range(count):
-        source = np.random.SeedSequence(seed, spawn_key=(STREAMS.index(stream), index))
-        thetas[index] = problem.sample(np.random.default_rng(source))
+    # The words that SeedSequence(seed, spawn_key=(stream, index)) would slowly assemble each time.
+    seed_words = [seed >> bit & 0xFFFFFFFF for bit in range(0, max(128, seed.bit_length()), 32)]
+    words = np.tile(np.array([*seed_words, STREAMS.index(stream), 0], np.uint32), (count, 1))
+    words[:, -1] = np.arange(count)
+    for index, entropy in enumerate(words):
+        thetas[index] = problem.sample(np.random.Generator(np.random.PCG64(entropy)))
     return thetas
 
 

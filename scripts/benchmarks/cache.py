@@ -11,6 +11,7 @@ from scripts.benchmarks.sizes import data
 from scripts.benchmarks.tables import Table, duration, number, verdict
 
 OPEN_SECONDS, PEAK_BYTES = 5, 2e9
+OPENINGS = 3
 
 
 def prepare(bench: Bench) -> None:
@@ -26,7 +27,10 @@ def tables(bench: Bench) -> list[Table]:
         labelled_splits(plan)
         return time.perf_counter() - began
 
-    seconds = bench.timed("cache_opening", _overrides(bench), open_splits)
+    times = [
+        bench.timed("cache_opening", [_overrides(bench), n], open_splits) for n in range(OPENINGS)
+    ]
+    seconds = max(times)
     peak = _training(bench)["peak_bytes"]
     opening = f"{OPEN_SECONDS} s, {verdict(seconds <= OPEN_SECONDS)}"
     memory = f"{PEAK_BYTES / 1e9:g} GB, {verdict(peak < PEAK_BYTES)}"
@@ -39,7 +43,8 @@ def tables(bench: Bench) -> list[Table]:
                 ["peak memory of the whole command", f"{number(peak / 1e9)} GB", memory],
             ],
             f"`python train.py {' '.join(_overrides(bench))}`. The labels are cheap ones, of the "
-            "search at effort 1; they are as large as exact ones.",
+            "search at effort 1; they are as large as exact ones. The time is the slowest of "
+            f"{OPENINGS}; the fastest took {duration(min(times))}.",
         )
     ]
 

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from hmip_lab.data.splits import SPLITS, fitted_sizes, split_thetas
+from hmip_lab.data.splits import SPLITS, STREAMS, fitted_sizes, sample_thetas, split_thetas
 from hmip_lab.errors import InputError
 
 
@@ -44,3 +44,14 @@ def test_splits_are_in_order_disjoint_and_never_short():
 def test_two_instances_are_too_few():
     with pytest.raises(InputError, match="2 different instances"):
         sizes_for(2, None, None, None, None)
+
+
+@pytest.mark.parametrize("seed", [0, 7, 2**32 - 1, 2**32, 2**128 - 1, 2**128, 3**100])
+def test_draws_are_those_that_stored_labels_were_made_for(seed):
+    problem = SimpleNamespace(
+        theta_size=2, sample=lambda rng: [rng.random(), rng.spawn(1)[0].random()]
+    )
+    for place, stream in enumerate(STREAMS):
+        sources = [np.random.SeedSequence(seed, spawn_key=(place, index)) for index in range(3)]
+        expected = [problem.sample(np.random.default_rng(source)) for source in sources]
+        assert sample_thetas(problem, seed, stream, 3).tolist() == expected
