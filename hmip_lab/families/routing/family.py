@@ -13,6 +13,7 @@ from hmip_lab.families.perturbed import PerturbedSettings
 from hmip_lab.families.routing.consensus import find_consensus, search_near
 from hmip_lab.families.routing.fleet import Fleet, in_the_plane
 from hmip_lab.families.routing.instance import RoutingInstance
+from hmip_lab.families.routing.lagrangian import pack_by_prices
 from hmip_lab.families.routing.parts import routing_parts
 from hmip_lab.families.routing.reader import read_top
 from hmip_lab.io.stored import NONNEGATIVE, SOME, StoredArrays
@@ -73,7 +74,7 @@ class Routing(Family[RoutingSettings, RoutingInstance]):
     def training_label(self, instance: RoutingInstance, effort: int) -> Incumbent:
         """Where fuel binds, a plan near the consensus, which takes θ's distribution."""
         if instance.is_packing:
-            return self.search(instance, effort)
+            return _packed(instance, self.search(instance, effort))
         if (key := (self.fingerprint(), effort)) not in _CONSENSUS:
             rng = np.random.default_rng(self.settings.seed + 1)  # θ of no split
             _CONSENSUS[key] = find_consensus(lambda: self.instance(self.sample(rng)), effort)
@@ -105,6 +106,16 @@ class Routing(Family[RoutingSettings, RoutingInstance]):
     def _fleet(self) -> Fleet:
         arrays = self.arrays
         return Fleet(arrays["distance"], arrays["capacity"], arrays["fuel"], arrays.get("points"))
+
+
+def _packed(instance: RoutingInstance, searched: Incumbent) -> Incumbent:
+    """The better of the search's answer and the packing from prices, with the better bound."""
+    if instance.is_proven(searched):
+        return searched
+    given, most = pack_by_prices(instance.task)
+    packed = instance.lower(given.ravel().astype(np.float64))
+    best = min(searched, packed, key=lambda answer: answer.objective)
+    return replace(best, bound=min(max(searched.bound, -most), best.objective))
 
 
 def _draw(settings: RoutingSettings, rng: np.random.Generator) -> Fleet:

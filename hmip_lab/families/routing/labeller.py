@@ -9,6 +9,7 @@ import numpy as np
 
 from hmip_lab.families.routing.columns import RouteProgram
 from hmip_lab.families.routing.instance import RoutingInstance
+from hmip_lab.families.routing.lagrangian import pack_by_prices
 from hmip_lab.families.routing.orienteering import serve
 from hmip_lab.families.routing.packing import pack_exactly, packing_bound
 from hmip_lab.families.routing.plan import Plan, Task, insert_greedily
@@ -53,7 +54,11 @@ def label(instance: RoutingInstance, solver: str, options: Options) -> Result:
         packed, most = pack_exactly(task, collected(task, best), deadline)
         if packed is not None:
             best = _best(task, [best, serve(task, nearest, packed)[0]])
-        bound = min(bound, packing_bound(task) if most == math.inf else most)
+        if most == math.inf and not proven(collected(task, best)):
+            packed, most = pack_by_prices(task)
+            best = _best(task, [best, serve(task, nearest, packed)[0]])
+            most = min(most, packing_bound(task))
+        bound = min(bound, most)
     elif not proven(collected(task, best)):
         program = RouteProgram(task, MEMORY, plans)
         most = program.bound(began + BOUND_SHARE * options.time_limit)
