@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from pytorch_lightning import LightningModule
-from torch import Tensor
+from torch import Tensor, autocast
 
 from hmip_lab.errors import InputError
 from hmip_lab.method.solve import solve
@@ -59,8 +59,10 @@ class PolicyModule(LightningModule):
         return value.mean() if value.ndim else value
 
     def validation_step(self, batch: Batch) -> None:
+        with autocast(self.device.type, enabled=False):  # the saved policy has no mixed precision
+            outputs = finite(self(batch.inputs))
         regrets, sizes = [], []
-        for example, output in zip(batch.examples, finite(self(batch.inputs)), strict=True):
+        for example, output in zip(batch.examples, outputs, strict=True):
             policy, decoder, best = example.policy, example.decoder, example.label.objective
             # At full effort the search hides most differences between networks; 1 shows them.
             for effort in sorted({1, policy.settings.effort}):

@@ -64,6 +64,12 @@ def test_the_best_weights_are_kept_when_later_ones_are_worse():
     assert regret(trained.uncalibrated, "eval") == pytest.approx(min(history), rel=1e-4)
 
 
+def test_the_evaluation_regret_is_the_saved_policys_under_mixed_precision():
+    with torch.autocast("cpu", cache_enabled=False):
+        trained = trained_with("experiment=paper", "model=small", "loss=fy", "optimizer.lr=0.03")
+    assert regret(trained.uncalibrated, "eval") == pytest.approx(trained.eval_regret, rel=1e-5)
+
+
 def test_a_wider_network_trains_with_its_default_learning_rate():
     small, medium = (
         trained_with(f"model={size}", "trainer.max_epochs=2") for size in ("small", "medium")
