@@ -28,7 +28,7 @@ from hmip_lab.experiment.budget import Budget
 from hmip_lab.experiment.budgeted_labels import Labelling, no_label
 from hmip_lab.experiment.spec import RunSpec
 from hmip_lab.experiment.starting_policy import StartingPolicy, identities
-from hmip_lab.experiment.stopped_runs import at_former_rate
+from hmip_lab.experiment.stopped_runs import with_former_defaults
 from hmip_lab.training.callbacks import Metrics
 from hmip_lab.training.checkpoint import Checkpoint
 from hmip_lab.training.fit import Schedule, Trained, fit
@@ -191,7 +191,7 @@ class Rounds:
         # The regret after each epoch is only shown, so a few instances do.
         shown, count = (self._held_out["eval"], 2 * PILOT) if is_last else (training, 1)
         splits = {"train": training, "eval": Split(shown.thetas[:count], shown.labels[:count])}
-        self._spec = spec = at_former_rate(spec, policy, splits)
+        self._spec = spec = with_former_defaults(spec, policy, splits)
         config = spec.config
         checkpoint = Checkpoint.find(spec.root, policy, spec.loss, splits, config)[0]
         self.checkpoints.append(checkpoint)

@@ -14,7 +14,7 @@ from hmip_lab.experiment.provenance import chosen_groups
 from hmip_lab.experiment.results import clear_results, summary
 from hmip_lab.experiment.rounds import Rounds
 from hmip_lab.experiment.spec import RunSpec
-from hmip_lab.experiment.stopped_runs import at_former_rate, stopped_run
+from hmip_lab.experiment.stopped_runs import stopped_run, with_former_defaults
 from hmip_lab.experiment.tracking import tracked_run
 from hmip_lab.io.atomic import write_text
 from hmip_lab.policy.archive import write_policy
@@ -52,7 +52,7 @@ def run(spec: RunSpec, job: Job, finish_compiling: Callable[[], None]) -> float:
         else:
             with _timed(seconds, "label"):
                 splits = stages.label(spec)
-            spec = at_former_rate(spec, spec.untrained, splits)
+            spec = with_former_defaults(spec, spec.untrained, splits)
             checkpoint, untrained = Checkpoint.find(
                 spec.root, spec.untrained, spec.loss, splits, spec.config
             )

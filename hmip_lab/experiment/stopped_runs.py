@@ -2,11 +2,13 @@
 
 import logging
 from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import replace
 from functools import cache
 from typing import cast
 
 from hmip_lab.compat.engine.defaults import REVISION, former_configs
+from hmip_lab.compat.paper_recipe import TUNED_REVISION, former_defaults
 from hmip_lab.compat.searches import frozen_search
 from hmip_lab.data.cache import cache_path, open_cache
 from hmip_lab.data.labels import ExactLabeller, Labeller, SearchLabeller
@@ -21,29 +23,36 @@ from hmip_lab.training.targets import TARGET
 
 log = logging.getLogger(__name__)
 
+UNSCALED_REVISION = 4  # the last search revision without `model.lr_factor`
 
-def at_former_rate(
+
+def with_former_defaults(
     spec: RunSpec, untrained: UncalibratedPolicy, splits: Mapping[str, Split]
 ) -> RunSpec:
-    """The spec without `model.lr_factor`, if a training was begun before there was one."""
-    model, optimizer = spec.config.model, spec.config.optimizer
-    is_asked = any(each.lstrip("+").startswith("optimizer.lr=") for each in spec.overrides)
-    if is_asked or not (
-        isinstance(model, ModelSettings) and isinstance(optimizer, OptimizerSettings)
-    ):
-        return spec
-    if model.lr_factor == 1:
-        return spec
-    rate = float(f"{optimizer.lr / model.lr_factor:.9g}")
-    former = {
-        "model": model.model_copy(update={"lr_factor": 1.0}),
-        "optimizer": optimizer.model_copy(update={"lr": rate}),
-    }
-    config = spec.config.model_copy(update=former)
-    if Checkpoint.find(spec.root, untrained, spec.loss, splits, config)[1].frozen is None:
-        return spec
-    log.warning("An earlier release began this run, so it goes on with optimizer.lr=%g.", rate)
-    return replace(spec, config=config)
+    """The spec under which a training of this command was begun, if a default has changed since."""
+    model, optimizer, now = spec.config.model, spec.config.optimizer, spec.config.model_dump()
+    # With each, the last search revision that it came with: a later run has asked for its values.
+    candidates = [(defaults, TUNED_REVISION) for defaults in former_defaults(now)]
+    if isinstance(model, ModelSettings) and isinstance(optimizer, OptimizerSettings):
+        rate = float(f"{optimizer.lr / model.lr_factor:.9g}")
+        candidates.append(({("optimizer", "lr"): rate}, UNSCALED_REVISION))
+    asked = {each.lstrip("+").partition("=")[0] for each in spec.overrides}
+    for defaults, revision in candidates:
+        values, changes = deepcopy(now), []
+        for (group, key), value in defaults.items():
+            if f"{group}.{key}" not in asked and now[group].get(key, value) != value:
+                values[group][key] = value
+                changes.append(f"{group}.{key}={value:g}")
+        if not changes:
+            continue
+        config = Config.parse(values)
+        loss = spec.loss if config.loss == now["loss"] else create_loss(config.loss)
+        checkpoint, begun = Checkpoint.find(spec.root, untrained, loss, splits, config)
+        if checkpoint.path.exists() and begun.revision <= revision:
+            spelt = " ".join(changes)
+            log.warning("An earlier release began this run, so it goes on with %s.", spelt)
+            return replace(spec, config=config, loss=loss)
+    return spec
 
 
 def stopped_run(spec: RunSpec) -> RunSpec | None:

@@ -11,7 +11,9 @@ from hmip_lab.compat.searches import frozen_search
 from hmip_lab.data.labels import SearchLabeller
 from hmip_lab.data.splits import Split, sample_thetas
 from hmip_lab.errors import SolveError
-from hmip_lab.experiment.spec import Config
+from hmip_lab.experiment.compose import compose_config
+from hmip_lab.experiment.spec import Config, RunSpec
+from hmip_lab.experiment.stopped_runs import with_former_defaults
 from hmip_lab.policy.archive import read_policy
 from hmip_lab.training.calibrate import fit_calibration
 from hmip_lab.training.checkpoint import Checkpoint
@@ -153,3 +155,28 @@ def test_a_run_that_an_earlier_release_began_goes_on_with_its_search(tmp_path):
         begun.save({})
         found, uncalibrated = Checkpoint.find(tmp_path, present, *rest)
         assert (found, uncalibrated.revision) == (begun, revision)
+
+
+@pytest.mark.parametrize(
+    ("lr", "epochs", "batch", "margin"), [(1e-3, 54, 128, 0.01), (1e-4, 10, 32, 1.0)]
+)
+def test_a_run_of_the_papers_recipe_goes_on_with_the_defaults_that_began_it(
+    lr, epochs, batch, margin, tmp_path
+):
+    def spec_of(*more):
+        overrides = ["experiment=paper", "problem=knapsack", f'paths.root="{tmp_path}"', *more]
+        return replace(RunSpec.check(compose_config(overrides)), overrides=overrides)
+
+    def resumed(spec):
+        return with_former_defaults(spec, spec.untrained, splits())
+
+    trainer = f"trainer.max_epochs={epochs}", f"trainer.batch_size={batch}"
+    then, now = spec_of(f"optimizer.lr={lr}", f"loss.margin={margin}", *trainer), spec_of()
+    assert resumed(now) is now
+    begun = Checkpoint.of(tmp_path, then.untrained, then.loss, splits(), then.config)
+    begun.save({})
+    found = resumed(now)
+    assert (
+        Checkpoint.find(tmp_path, found.untrained, found.loss, splits(), found.config)[0] == begun
+    )
+    assert resumed(other := spec_of("trainer.batch_size=7")) is other
