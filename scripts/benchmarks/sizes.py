@@ -33,7 +33,6 @@ class Grid(NamedTuple):
 
     lrs: tuple[float, ...]
     margins: tuple[float, ...]
-    most_epochs: int = 6  # of the losses besides `asl`
 
 
 class PaperRuns(NamedTuple):
@@ -127,7 +126,7 @@ class Sizes:
 
         self.ablation_recipe = pick(["conformal.epochs=20"], ["model=small", "conformal.epochs=2"])
 
-        self.paper_recipe = ["experiment=paper", "labels.train=search", "trainer.batch_size=128"]
+        self.paper_recipe = ["experiment=paper", "labels.train=search", "trainer.batch_size=256"]
         self.paper_recipe += pick([], ["scale=tiny", "model=small", "trainer.batch_size=8"])
         # Most knapsack instances have no regret, so it takes many to compare two methods.
         knapsacks = data(9700, 1000, 100, 1000)
@@ -139,28 +138,26 @@ class Sizes:
                 "knapsack": PaperRuns(knapsacks, usual, Runs(4, 10)),
                 "knapsack_positive": PaperRuns(knapsacks, usual, Runs(4, 10)),
                 "facloc": PaperRuns([], usual, Runs(3, 30)),
-                "facloc, informed": PaperRuns(
-                    ["policy.informed=true"], usual._replace(most_epochs=18), Runs(3, 30)
-                ),
+                "facloc, informed": PaperRuns(["policy.informed=true"], usual, Runs(3, 30)),
                 "facloc_scarce": PaperRuns(brief, usual, Runs(2, 10), Runs(5, 60)),
-                "routing": PaperRuns([], gentle, Runs(2, 10)),
+                "routing": PaperRuns(["labels.effort=1000"], gentle, Runs(2, 10)),
             },
             {"knapsack": PaperRuns([], Grid((1e-4, 1e-2), (1.0, 0.1)), Runs(1, 0.5), Runs(2, 1))},
         )
-        self.paper_epochs = pick((2, 6, 18, 54), (1, 2))  # of the grid, then ever longer
-        self.paper_direct_epochs = pick(13, 1)
+        self.paper_epochs = pick((3, 9, 27, 81, 243), (1, 2))  # of the grid, then ever longer
         halves = "problem.upper_share=0.5 problem.lower_share=0.5"
         positive, scarce = "problem.signed_mixing=false", "problem.ratio=1.2"
+        medium = ["model=medium", "trainer.batch_size=128"]
         seeds = ["problem.seed=1", "problem.seed=2"]
         self.paper_generators = pick(
             {
                 "knapsack": Study(
-                    ["model=medium", *data(9700, 500, 0, 2000)],
+                    [*medium, *data(9700, 500, 0, 2000)],
                     *(3e-3, 1.0, 10),
                     ["", *seeds, halves, positive, *(f"{positive} {seed}" for seed in seeds)],
                 ),
                 "facloc": Study(
-                    ["model=medium", *data(3000, 100, 0, 200), "labels.effort=10"],
+                    [*medium, *data(3000, 100, 0, 200), "labels.effort=10"],
                     *(3e-3, 1.0, 15),
                     [
                         *("", "policy.informed=true", "problem.side_share=0.12"),
@@ -168,7 +165,7 @@ class Sizes:
                     ],
                 ),
                 "routing": Study(
-                    ["model=medium", *data(2000, 30, 0, 30), "labels.effort=1000"],
+                    [*medium, *data(2000, 30, 0, 30), "labels.effort=1000"],
                     *(1e-3, 0.01, 5),
                     ["", "problem.capacity=[0,200]"],
                 ),

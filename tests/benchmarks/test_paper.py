@@ -1,12 +1,17 @@
 """The section that remakes the paper's tables and figures."""
 
+import itertools
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
+import torch
 import yaml
 
 from hmip_lab.experiment.compose import CONF
 from scripts.benchmarks import paper
 from scripts.benchmarks.bench import Bench
+from scripts.benchmarks.paper.direct import SquaredError
 from scripts.benchmarks.paper.methods import advantage
 from scripts.benchmarks.paper.setting import Candidate
 from scripts.benchmarks.paper.tuning import search_grid
@@ -31,6 +36,26 @@ def test_training_grows_until_the_regret_stops_falling(by_epochs, kept, longest,
     tuned = search_grid("asl", GRID, [*by_epochs], regret)
     assert (tuned.best, tuned.is_falling) == (Candidate("asl", 2, 30, kept), is_falling)
     assert max(each.epochs for each in tuned.regrets) == longest
+
+
+def test_a_grid_grows_at_the_end_that_is_clearly_the_best():
+    def regret(each):
+        return 1 + abs(np.log10(each.lr) + 2) + abs(np.log10(each.margin / 300))
+
+    assert search_grid("asl", GRID, [1], regret).best == Candidate("asl", 0.01, 300, 1)
+    flat = search_grid("z", GRID, [1], lambda each: 100 + each.lr)
+    assert [each.lr for each in flat.regrets] == [1, 2, 3]
+
+
+def test_direct_prediction_learns_the_point_that_the_upper_solve_projects():
+    rng = np.random.default_rng(0)
+    point, labels = rng.normal(0.5, 1, size=(2, 5)), rng.integers(2, size=(2, 5))
+    costs = torch.tensor(1 - 2 * point)
+    value = SquaredError()(costs, SimpleNamespace(x=torch.tensor(labels)))
+    assert value.item() == pytest.approx(((point - labels) ** 2).mean())
+    choices = np.array([*itertools.product((0, 1), repeat=5)])
+    nearest = np.linalg.norm(choices - point[0], axis=1).argmin()
+    assert (choices @ costs[0].numpy()).argmin() == nearest
 
 
 def test_the_advantage_pairs_the_instances():
@@ -71,16 +96,16 @@ def test_a_second_run_gives_the_same_tables_and_trains_nothing(tmp_path, monkeyp
 
 
 @pytest.mark.parametrize("column", Sizes(quick=False).paper_problems)
-def test_the_experiment_defaults_to_a_point_of_each_grid(column):
+def test_the_experiment_defaults_to_the_tuned_values(column):
     sizes, (name, _, informed) = Sizes(quick=False), column.partition(", ")
-    experiment, grid = "paper_informed" if informed else "paper", sizes.paper_problems[column].grid
+    experiment = "paper_informed" if informed else "paper"
     stored = yaml.safe_load((CONF / "paper_tuned.yaml").read_text())[experiment][name]
     for loss in ("asl", "z", "fy"):
         config = config_of(
             "scale=paper", f"experiment={experiment}", f"problem={name}", f"loss={loss}"
         )
         lr, epochs = config["optimizer"]["lr"], config["trainer"]["max_epochs"]
-        assert lr in grid.lrs and epochs in sizes.paper_epochs
+        assert epochs in sizes.paper_epochs
         used = {"lr": lr, "epochs": epochs, "batch_size": config["trainer"]["batch_size"]}
         assert (used | config["loss"]).items() >= stored[loss].items()
 

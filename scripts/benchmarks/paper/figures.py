@@ -13,9 +13,10 @@ from matplotlib.ticker import FuncFormatter
 from hmip_lab.io.atomic import atomic_write
 from scripts.benchmarks.paper import methods
 from scripts.benchmarks.paper.outcome import LOSSES, STOPS, Outcome
+from scripts.benchmarks.paper.setting import DIRECT
 from scripts.benchmarks.sizes import SOLVERS
 
-NAMES = (*LOSSES, methods.NEIGHBOUR, methods.DIRECT, methods.COMMONEST, methods.UNTRAINED)
+NAMES = (*LOSSES, methods.NEIGHBOUR, DIRECT, methods.COMMONEST, methods.UNTRAINED)
 COLOURS = {name: f"C{index}" for index, name in enumerate((*NAMES, *SOLVERS.values()))}
 MARKERS = {"": "s", **dict(zip(STOPS.values(), "^v", strict=True))}
 LEAST_REGRET = 1e-5  # a logarithmic axis has no zero

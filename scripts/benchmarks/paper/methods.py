@@ -16,8 +16,7 @@ from hmip_lab.experiment import stages
 from scripts.benchmarks.paper.setting import Candidate, Setting, fast_arithmetic
 from scripts.benchmarks.tables import number
 
-NEIGHBOUR, DIRECT = "nearest neighbour", "direct prediction"
-COMMONEST, UNTRAINED = "commonest label", "untrained network"
+NEIGHBOUR, COMMONEST, UNTRAINED = "nearest neighbour", "commonest label", "untrained network"
 PREDICTOR_INSTANCES = 100  # as in the paper, even where the evaluation split is larger
 RESAMPLES = 2000
 
@@ -55,19 +54,6 @@ def of_neighbour(setting: Setting, split: Split) -> Answers:
     return _of_baseline(setting, NEIGHBOUR, method, split)
 
 
-def of_direct(setting: Setting, split: Split) -> Answers:
-    from hmip_lab.evaluation.baselines import direct_prediction
-
-    epochs = f"trainer.max_epochs={setting.bench.sizes.paper_direct_epochs}"
-
-    def method() -> Method:
-        config, known = setting.bench.spec(*setting.overrides, epochs).config, setting.splits
-        with fast_arithmetic():
-            return direct_prediction(setting.problem, known["train"], config)
-
-    return _of_baseline(setting, [DIRECT, epochs], method, split)
-
-
 def of_commonest(setting: Setting, split: Split) -> Answers | None:
     """What ignoring θ is worth. None where no two training labels are the same."""
     from hmip_lab.evaluation.baselines import projected
@@ -102,7 +88,7 @@ def _projected_again(setting: Setting, baseline: Method, theta: Floats) -> Outco
 
 def _recorded(setting: Setting, name: object, make: Callable[[], Method], split: Split) -> Answers:
     key = setting.key(name, len(split))
-    return setting.bench.prepared("paper_answers", key, lambda: answers(make(), split.thetas))
+    return setting.bench.timed("paper_answers", key, lambda: answers(make(), split.thetas))
 
 
 def regrets(split: Split, methods: dict[str, Answers]) -> dict[str, Floats]:

@@ -13,7 +13,7 @@ from scripts.benchmarks.bench import Bench
 from scripts.benchmarks.cold_solves import Run, cold_solves, require_agreement
 from scripts.benchmarks.measures import Regret
 from scripts.benchmarks.paper import methods
-from scripts.benchmarks.paper.setting import Setting
+from scripts.benchmarks.paper.setting import DIRECT, Setting
 from scripts.benchmarks.paper.tuning import Tuned, tune
 from scripts.benchmarks.sizes import SOLVER_GAP, SOLVERS, PaperRuns
 
@@ -40,7 +40,7 @@ class Outcome:
 
     @cached_property
     def tuned(self) -> dict[str, Tuned]:
-        return {loss: tune(self.setting, loss, self.plan.grid) for loss in LOSSES}
+        return {name: tune(self.setting, name, self.plan.grid) for name in (*LOSSES, DIRECT)}
 
     @cached_property
     def answers(self) -> dict[str, methods.Answers]:
@@ -49,7 +49,6 @@ class Outcome:
             **{loss: methods.of_policy(setting, t.best, test) for loss, t in self.tuned.items()},
             methods.UNTRAINED: methods.of_untrained(setting, test),
             methods.NEIGHBOUR: methods.of_neighbour(setting, test),
-            methods.DIRECT: methods.of_direct(setting, test),
         }
         commonest = methods.of_commonest(setting, test)
         return found if commonest is None else found | {methods.COMMONEST: commonest}

@@ -30,7 +30,7 @@ PRINTED = {
 def prepare(bench: Bench) -> None:
     generators.table(bench)
     for outcome in _outcomes(bench):
-        _ = outcome.answers, outcome.bounds, outcome.label_check
+        _ = outcome.bounds, outcome.label_check
 
 
 def tables(bench: Bench) -> list[Table]:

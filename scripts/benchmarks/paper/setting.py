@@ -21,6 +21,8 @@ from hmip_lab.policy.network import Network
 from hmip_lab.policy.uncalibrated import UncalibratedPolicy
 from scripts.benchmarks.bench import Bench
 
+DIRECT = "direct prediction"
+
 
 class Candidate(NamedTuple):
     """What a training is given. Only `asl` has a margin."""
@@ -33,6 +35,8 @@ class Candidate(NamedTuple):
     def overrides(self) -> list[str]:
         margin = [] if self.margin is None else [f"loss.margin={self.margin}"]
         rest = [f"optimizer.lr={self.lr}", f"trainer.max_epochs={self.epochs}"]
+        if self.loss == DIRECT:
+            return ["loss=z", f"++loss._target_={__package__}.direct.SquaredError", *rest]
         return [f"loss={self.loss}", *margin, *rest]
 
 
