@@ -144,7 +144,7 @@ class Sizes:
             },
             {"knapsack": PaperRuns([], Grid((1e-4, 1e-2), (1.0, 0.1)), Runs(1, 0.5), Runs(2, 1))},
         )
-        self.paper_epochs = pick((3, 9, 27, 81, 243), (1, 2))  # of the grid, then ever longer
+        self.paper_epochs = pick((3, 9, 27, 81), (1, 2))  # of the grid, then ever longer
         halves = "problem.upper_share=0.5 problem.lower_share=0.5"
         positive, scarce = "problem.signed_mixing=false", "problem.ratio=1.2"
         medium = ["model=medium", "trainer.batch_size=128"]

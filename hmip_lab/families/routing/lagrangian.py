@@ -37,7 +37,7 @@ def pack_by_prices(task: Task) -> tuple[Bools, float]:
             if task.reward[nodes].sum() > task.reward @ given[v]:
                 free[given[v]], given[v] = True, False
                 given[v, nodes], free[nodes] = True, False
-        if (reward := task.reward @ ~free) > most:
+        if (reward := float(task.reward @ ~free)) > most:
             best, most = given, reward
         least = min(least, bound)
         excess[(prices == 0) & (excess < 0)] = 0

@@ -108,9 +108,9 @@ def advantage(baseline: Floats, policy: Floats) -> tuple[float, float, float]:
     return float(ratios[0]), float(low), float(high)
 
 
-def spelt_advantage(by_method: dict[str, Floats]) -> str:
-    """That of `asl` over the nearest neighbour."""
-    times, low, high = (number(x, 2) for x in advantage(by_method[NEIGHBOUR], by_method["asl"]))
+def spelt_advantage(by_method: dict[str, Floats], over: str = NEIGHBOUR) -> str:
+    """That of `asl`."""
+    times, low, high = (number(x, 2) for x in advantage(by_method[over], by_method["asl"]))
     return f"{times}× ({low} to {high})".replace("inf", "∞")
 
 

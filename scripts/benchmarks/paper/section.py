@@ -36,7 +36,7 @@ def prepare(bench: Bench) -> None:
 def tables(bench: Bench) -> list[Table]:
     outcomes = _outcomes(bench)
     write_figures(outcomes, bench.folder)
-    makers = _regrets, _beside_paper, _solvers, _tuned, _grid, _labels
+    makers = _regrets, _order, _beside_paper, _solvers, _tuned, _grid, _labels
     return [*(make(outcomes) for make in makers), generators.table(bench)]
 
 
@@ -61,6 +61,19 @@ def _regrets(outcomes: list[Outcome]) -> Table:
     }
     note = "Means ± their standard errors, against the best known solution."
     return _by_problem("Test regret", "method", columns, note)
+
+
+def _order(outcomes: list[Outcome]) -> Table:
+    columns = {
+        each.name: {
+            rival: methods.spelt_advantage(each.regrets, rival)
+            for rival in each.tuned
+            if rival != "asl"
+        }
+        for each in outcomes
+    }
+    note = "Its mean regret over that of `asl`, with a 95% interval from paired instances."
+    return _by_problem("The order of the trained methods", "method", columns, note)
 
 
 def _beside_paper(outcomes: list[Outcome]) -> Table:
