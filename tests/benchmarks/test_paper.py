@@ -21,6 +21,10 @@ from tests.support import config_of
 GRID = Grid(lrs=(1, 2, 3), margins=(10, 20, 30))
 
 
+def always(_):
+    return True
+
+
 @pytest.mark.parametrize(
     ("by_epochs", "kept", "longest", "is_falling"),
     [
@@ -33,7 +37,7 @@ def test_training_grows_until_the_regret_stops_falling(by_epochs, kept, longest,
     def regret(each):
         return by_epochs[each.epochs] * (1 + abs(each.lr - 2) + abs(each.margin - 30))
 
-    tuned = search_grid("asl", GRID, [*by_epochs], regret)
+    tuned = search_grid("asl", GRID, [*by_epochs], regret, always)
     assert (tuned.best, tuned.is_falling) == (Candidate("asl", 2, 30, kept), is_falling)
     assert max(each.epochs for each in tuned.regrets) == longest
 
@@ -42,9 +46,19 @@ def test_a_grid_grows_at_the_end_that_is_clearly_the_best():
     def regret(each):
         return 1 + abs(np.log10(each.lr) + 2) + abs(np.log10(each.margin / 300))
 
-    assert search_grid("asl", GRID, [1], regret).best == Candidate("asl", 0.01, 300, 1)
-    flat = search_grid("z", GRID, [1], lambda each: 100 + each.lr)
+    assert search_grid("asl", GRID, [1], regret, always).best == Candidate("asl", 0.01, 300, 1)
+    flat = search_grid("z", GRID, [1], lambda each: 100 + each.lr, always)
     assert [each.lr for each in flat.regrets] == [1, 2, 3]
+
+
+def test_the_margins_are_ranked_at_the_first_length_that_beats_the_untrained_network():
+    def regret(each):
+        by_margin = {10: 100, 20: 99, 30: 101} if each.epochs < 16 else {10: 8, 20: 7, 30: 9}
+        return by_margin[each.margin] + abs(each.lr - 2) + 1 / each.epochs
+
+    tuned = search_grid("asl", GRID, [1, 4, 16], regret, lambda each: regret(each) < 50)
+    assert tuned.best == Candidate("asl", 2, 20, 16)
+    assert {each.margin for each in tuned.regrets if each.epochs < 16} == {10}
 
 
 def test_direct_prediction_learns_the_point_that_the_upper_solve_projects():

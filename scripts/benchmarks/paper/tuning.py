@@ -21,14 +21,21 @@ def tune(setting: Setting, loss: str, grid: Grid) -> Tuned:
         """Without the untrained network's, which would tie all candidates that do no better."""
         return min(setting.training(candidate)["regrets"][1:])
 
-    tuned = search_grid(loss, grid, setting.bench.sizes.paper_epochs, regret)
+    def has_learned(candidate: Candidate) -> bool:
+        return regret(candidate) < setting.training(candidate)["regrets"][0]
+
+    tuned = search_grid(loss, grid, setting.bench.sizes.paper_epochs, regret, has_learned)
     for candidate in tuned.regrets.keys() - {tuned.best}:
         setting.drop_weights(candidate)  # up to 56 MB each
     return tuned
 
 
 def search_grid(
-    loss: str, grid: Grid, lengths: Sequence[int], regret: Callable[[Candidate], float]
+    loss: str,
+    grid: Grid,
+    lengths: Sequence[int],
+    regret: Callable[[Candidate], float],
+    has_learned: Callable[[Candidate], bool],
 ) -> Tuned:
     """Brief trainings for the learning rate and then the margin, and ever longer ones after."""
     regrets: dict[Candidate, float] = {}
@@ -51,13 +58,16 @@ def search_grid(
     briefly, *longer = lengths
     margin = grid.margins[0] if loss == "asl" else None
     best = along(lambda lr: Candidate(loss, lr, margin, briefly), grid.lrs)
+    # A training that loses to the untrained network is too short to rank the margins.
+    while longer and not has_learned(best):
+        best = best_after([best._replace(epochs=longer.pop(0))])
     if margin is not None:
         best = along(lambda each: best._replace(margin=each), grid.margins)
     for epochs in longer:
         least, best = regrets[best], best_after([best._replace(epochs=epochs)])
         if regrets[best] >= FALLING * least:
             return Tuned(best, regrets, is_falling=False)
-    return Tuned(best, regrets, is_falling=True)
+    return Tuned(best, regrets, is_falling=best.epochs == lengths[-1])
 
 
 def _times(value: float, factor: float) -> float:
