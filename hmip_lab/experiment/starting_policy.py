@@ -3,7 +3,6 @@
 import hashlib
 from dataclasses import dataclass, replace
 from itertools import zip_longest
-from pathlib import Path
 from typing import Self, cast
 
 import numpy as np
@@ -27,7 +26,7 @@ class StartingPolicy:
     def read(cls, source: str, problem: GenericFamily) -> Self:
         definition = problem.definition if isinstance(problem, CustomFamily) else None
         try:
-            policy = read_source(Path(source).expanduser(), definition)[0]
+            policy = read_source(source, definition)[0]
         except InputError as error:
             raise InputError(f"policy.start_from: {error}") from None
         if fault := _misfit(policy, problem):

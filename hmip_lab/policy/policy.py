@@ -40,9 +40,9 @@ class RunOrigin(NamedTuple):
     def of(cls, source: str | os.PathLike[str]) -> "RunOrigin | None":
         if is_run_id(source):
             return cls(str(source))
-        path = Path(source).absolute()
-        file = path if path.name == POLICY_FILE and not path.is_dir() else path / POLICY_FILE
-        return cls(str(file.parent), file.stat().st_mtime_ns) if file.is_file() else None
+        file = policy_file(source).absolute()
+        is_of_run = file.name == POLICY_FILE and file.is_file()
+        return cls(str(file.parent), file.stat().st_mtime_ns) if is_of_run else None
 
 
 class Policy:
@@ -246,5 +246,10 @@ def read_source(
     if is_run_id(source):
         with run_artifact(str(source), POLICY_FILE) as path:
             return read_policy(path, definition)
-    path = Path(source)
-    return read_policy(path / POLICY_FILE if path.is_dir() else path, definition)
+    return read_policy(policy_file(source), definition)
+
+
+def policy_file(source: str | os.PathLike[str]) -> Path:
+    """The file itself, or the one in a run's folder."""
+    path = Path(os.path.expanduser(source))  # noqa: PTH111, as Path's raises on `~draft`
+    return path / POLICY_FILE if path.is_dir() else path

@@ -1,12 +1,11 @@
 """`hmip_lab.load_split`: the instances of a finished run."""
 
 import os
-from pathlib import Path
 
 from hmip_lab.data.instances import SPLITS_FILE, Instances, read_split
 from hmip_lab.data.splits import SPLITS
 from hmip_lab.errors import InputError
-from hmip_lab.policy.policy import POLICY_FILE, Policy, RunOrigin, read_source
+from hmip_lab.policy.policy import POLICY_FILE, Policy, RunOrigin, policy_file, read_source
 from hmip_lab.policy.uncalibrated import UncalibratedPolicy
 from hmip_lab.store import is_run_id, run_artifact
 
@@ -26,15 +25,14 @@ def load_split(run: Run, split: str = "test") -> Instances:
     if is_run_id(source):
         with run_artifact(str(source), SPLITS_FILE) as path:
             return read_split(path, split)
-    folder = Path(source).expanduser()
-    folder = folder.parent if folder.name == POLICY_FILE and folder.is_file() else folder
-    if (folder / SPLITS_FILE).is_file():
-        return read_split(folder / SPLITS_FILE, split)
-    if (folder / POLICY_FILE).is_file():
-        raise InputError(
-            f"{folder} has no {SPLITS_FILE}. If an earlier release made this run, repeat its "
-            "command, which finds the labels in the cache."
-        )
+    if (file := policy_file(source)).name == POLICY_FILE:
+        if (splits := file.with_name(SPLITS_FILE)).is_file():
+            return read_split(splits, split)
+        if file.is_file():
+            raise InputError(
+                f"{file.parent} has no {SPLITS_FILE}. If an earlier release made this run, repeat "
+                "its command, which finds the labels in the cache."
+            )
     raise InputError(f"{source} is neither a finished run's folder nor an MLflow run's id.")
 
 

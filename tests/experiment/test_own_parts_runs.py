@@ -78,6 +78,15 @@ def test_a_split_is_the_same_from_a_policy_a_folder_and_a_run_id(name, root, req
     assert "onnxruntime==" in needs and "torch" not in needs
 
 
+@pytest.mark.parametrize("source", ["~/family", "~/family/policy.hmip"])
+def test_a_run_is_found_in_the_home_folder(source, family, root, monkeypatch):
+    monkeypatch.setenv("HOME", str(root))
+    for run in (source, Policy.load(source)):
+        assert np.array_equal(load_split(run).theta, load_split(family).theta)
+    with pytest.raises(InputError, match="~draft"):
+        Policy.load("~draft.hmip")
+
+
 def test_a_split_is_in_the_models_own_variables_and_sense(own):
     test = load_split(own, "test")
     for values, x, z in zip(test.theta, test.x, test.z, strict=True):
