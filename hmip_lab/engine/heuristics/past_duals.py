@@ -4,14 +4,13 @@ Where θ moves only bounds and right-hand sides, every past basis stays dual fea
 is linear in those numbers. The basis with the highest bound needs the fewest pivots, often none.
 """
 
-import sys
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from hmip_lab.arrays import Bytes, Floats
 from hmip_lab.engine.heuristics.compiled import CompiledModel
-from hmip_lab.engine.lp.bound import dual_values, relax_whole
+from hmip_lab.engine.lp.bound import ANY_BOUND, dual_values, relax_whole
 from hmip_lab.engine.lp.pattern import Numbers
 from hmip_lab.io.stored import SOME, StoredArrays
 
@@ -35,7 +34,7 @@ def dual_arrays(
     bounds, slopes = [], []
     for basis in bases[: int(megabytes * 2**20 / (4 * len(places))) if len(places) else 0]:
         program = first.program(first.structure.whole, basis)
-        bounds.append(max(relax_whole(program, first.numbers, -sys.float_info.max)[0], -ENDLESS))
+        bounds.append(max(relax_whole(program, first.numbers, ANY_BOUND)[0], -ENDLESS))
         reduced, duals = dual_values(program)
         sides = reduced.clip(min=0), reduced.clip(max=0), duals.clip(min=0), duals.clip(max=0)
         slopes.append(np.concatenate(sides)[places].clip(-ENDLESS, ENDLESS))

@@ -1,14 +1,13 @@
 """The relaxation of the whole model: the certain bound, and the guide where nothing is learned."""
 
 import math
-import sys
 from functools import cached_property
 
 import numpy as np
 
 from hmip_lab.arrays import Bytes, Floats
 from hmip_lab.engine.heuristics.compiled import CompiledModel
-from hmip_lab.engine.lp.bound import relax_whole, relaxed_point
+from hmip_lab.engine.lp.bound import ANY_BOUND, relax_whole, relaxed_point
 from hmip_lab.engine.lp.program import Program, basis_of
 from hmip_lab.engine.proof.decomposition import Decomposition
 
@@ -56,7 +55,7 @@ class Relaxation:
 
     def as_it_stands(self) -> Program:
         """Its basis gives a bound, but may be that of a past solve."""
-        self.bound(-sys.float_info.max)
+        self.bound(ANY_BOUND)
         return self._program
 
     @cached_property

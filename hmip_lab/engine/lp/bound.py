@@ -1,5 +1,7 @@
 """A certain bound from the simplex's duals, which holds whatever the simplex got wrong."""
 
+import sys
+
 import numpy as np
 
 from hmip_lab.arrays import Floats
@@ -8,6 +10,8 @@ from hmip_lab.engine.lp.program import Program
 from hmip_lab.engine.lp.simplex import CUT_OFF, OPTIMAL, solve_block
 from hmip_lab.kernels import kernel
 from hmip_lab.mip.model import EPSILON
+
+ANY_BOUND = -sys.float_info.max  # as `enough`, it stops the simplex before its first pivot
 
 
 @kernel
