@@ -80,7 +80,7 @@ class Sizes:
 
         self.fresh_instances = pick(1000, 100)  # for a median and a 99th percentile
         self.fresh_seconds = pick(10.0, 0.3)  # a slow policy gets fewer, as many as fit
-        self.passes = pick(3, 1)  # over the test split; an instance's time is their median
+        self.passes = pick(3, 1)  # of a short measurement, whose time is their median
         self.solver_runs = pick(
             {
                 "facloc": Runs(16, 30),

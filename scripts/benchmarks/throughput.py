@@ -3,6 +3,7 @@
 import math
 from functools import partial
 from importlib.util import find_spec
+from statistics import median
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -36,7 +37,12 @@ def tables(bench: Bench) -> list[Table]:
     for model in bench.sizes.throughput_models:
         spec = _spec(bench, model)
         settings = [model, spec.config.data.train, back_ends, peers]
-        rates = bench.timed("throughput", settings, partial(_measure, spec, back_ends))
+        measure = partial(_measure, spec, back_ends)
+        # One pass is short enough to fall into a slow spell of the machine.
+        passes = [
+            bench.timed("throughput", [*settings, n], measure) for n in range(bench.sizes.passes)
+        ]
+        rates = {name: median(each[name] for each in passes) for name in passes[0]}
         best = max((name for name in back_ends if name != OUR_KERNEL), key=rates.get)
         network = f"{spec.config.model.layers} × {spec.config.model.width:,}"
         rows.append([OURS, network, number(rates[OURS]), ""])
@@ -48,7 +54,8 @@ def tables(bench: Bench) -> list[Table]:
         f"Steps of AdamW on batches of {spec.config.trainer.batch_size}, with a network on θ and "
         "the upper problem of `knapsack`. There `loss=gspo` is SPO+, and the first batch's loss "
         "was checked to be the same. Both sides prepare their data beforehand. The row with our "
-        "compiled knapsack runs PyEPO's loss on this project's solver."
+        "compiled knapsack runs PyEPO's loss on this project's solver. Each rate is the median of "
+        f"{len(passes)} passes, in which the methods take turns."
     )
     header = ["method", "network", "instances a second", "ours is faster by"]
     return [Table(TITLE, header, rows, note)]
