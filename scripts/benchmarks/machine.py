@@ -14,12 +14,20 @@ PACKAGES = ("hmip-lab", "highspy", "PySCIPOpt", "numba", "numpy", "torch")
 PEERS = ("pyepo", "pyomo", "ortools", "pyvrp")
 
 
-def hardware() -> dict[str, str]:
+def processor() -> str:
     info = Path("/proc/cpuinfo")
-    named = re.search(r"model name\s*: (.*)", info.read_text() if info.exists() else "")
+    fields = dict(re.findall(r"^(.+?)\s*: (.*)", info.read_text() if info.exists() else "", re.M))
+    name = str(fields.get("model name", platform.machine()))
+    if not {"cpu family", "model"} <= fields.keys():
+        return name
+    # Virtual machines give processors of different generations the same name.
+    return f"{name} (family {fields['cpu family']}, model {fields['model']})"
+
+
+def hardware() -> dict[str, str]:
     memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     return {
-        "processor": named[1] if named else platform.machine(),
+        "processor": processor(),
         "cores": str(os.cpu_count()),
         "memory": f"{memory / 1e9:.0f} GB",
         "system": platform.system(),

@@ -144,7 +144,7 @@ def stored_traces(
     records: Records, name: str, workload: Workload, theta: Floats, seconds: float
 ) -> Traces:
     """For the best known objectives. No policy's time is set against these, as they may be old."""
-    where = [machine.hardware()["processor"], version("highspy"), version("PySCIPOpt")]
+    where = [machine.processor(), version("highspy"), version("PySCIPOpt")]
     settings = [name, digest(theta.tolist()), seconds, where]
     run = partial(cold_traces, workload, theta, Limits(seconds))
     kept = records.get("solver_traces", settings, run)
