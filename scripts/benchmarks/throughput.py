@@ -43,7 +43,7 @@ def tables(bench: Bench) -> list[Table]:
             bench.timed("throughput", [*settings, n], measure) for n in range(bench.sizes.passes)
         ]
         rates = {name: median(each[name] for each in passes) for name in passes[0]}
-        best = max((name for name in back_ends if name != OUR_KERNEL), key=rates.get)
+        best = max((name for name in back_ends if name != OUR_KERNEL), key=rates.__getitem__)
         network = f"{spec.config.model.layers} × {spec.config.model.width:,}"
         rows.append([OURS, network, number(rates[OURS]), ""])
         for name in back_ends:
