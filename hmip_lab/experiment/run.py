@@ -13,6 +13,7 @@ from hmip_lab.experiment.job import Job
 from hmip_lab.experiment.provenance import chosen_groups
 from hmip_lab.experiment.results import clear_results, summary
 from hmip_lab.experiment.rounds import Rounds
+from hmip_lab.experiment.signatures import share_signatures
 from hmip_lab.experiment.spec import RunSpec
 from hmip_lab.experiment.stopped_runs import stopped_run, with_former_defaults
 from hmip_lab.experiment.tracking import tracked_run
@@ -27,6 +28,8 @@ def run(spec: RunSpec, job: Job, finish_compiling: Callable[[], None]) -> float:
     """Write the run's files, print its summary, and return its evaluation regret."""
     spec = replace(spec, folder=job.folder, overrides=job.overrides)
     in_rounds = isinstance(spec.untrained.problem, GenericFamily)
+    if isinstance(spec.untrained.problem, CustomFamily):
+        share_signatures(spec.root, spec.untrained.problem)
     if in_rounds and (stopped := stopped_run(spec)):
         spec, in_rounds = stopped, False
     problem, folder = spec.untrained.problem.settings.name, job.folder

@@ -185,7 +185,10 @@ def test_a_file_with_a_bad_learned_array_is_refused(name, spoil, tmp_path):
 
 
 def test_a_run_that_the_last_release_left_ends_as_it_would_have(train, tmp_path, caplog):
-    """That release made the folder, and then went on to the expected figures."""
+    """That release made the folder, and then went on to the expected figures.
+
+    Only labels/*.json is newer. It holds the signatures as that processor rounded them.
+    """
     root = shutil.copytree(STORED / "checkpoint-1-own-model", tmp_path / "root")
     expected = json.loads((root / "expected.json").read_text())
     code, overrides = STORED / "policy-2" / "custom_learned.py", expected["overrides"]
